@@ -1,0 +1,34 @@
+PYTHON ?= python3
+PORT ?= 9092
+BIN := .venv/bin
+
+.PHONY: demo test lint kafka install-check
+
+demo: .venv/ready  ## A simulated fleet through every service, with no broker
+	$(BIN)/swaywatch demo $(ARGS)
+
+test: .venv/ready  ## All tests, with a real broker
+	$(BIN)/pytest $(ARGS)
+
+# mypy cannot follow the package mapping in pyproject.toml, so it checks a built copy.
+lint: .venv/ready
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports
+	rm -rf build
+	$(BIN)/pip install -q --no-deps --target build/typed .
+	cd build/typed && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache \
+		--explicit-package-bases swaywatch
+	$(BIN)/mypy tools
+
+install-check: .venv/ready  ## The wheel and a git install, each used outside the checkout
+	tools/install_check.sh
+
+kafka:  ## An empty broker on 127.0.0.1:PORT
+	@exec $(PYTHON) tools/kafka_broker.py $(PORT)
+
+.venv/ready: requirements.lock pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install -q --disable-pip-version-check -r requirements.lock
+	$(BIN)/pip install -q --disable-pip-version-check --no-deps -e .
+	touch $@

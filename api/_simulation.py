@@ -1,0 +1,38 @@
+"""Simulated recordings with their truth."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import polars as pl
+
+from swaywatch.shared.antenna.pattern import Pattern
+from swaywatch.shared.errors import InputError
+from swaywatch.shared.simulation.link import SimulatedLink
+from swaywatch.shared.simulation.scenarios import SCENARIOS
+
+
+@dataclass(frozen=True)
+class Simulation:
+    recording: pl.DataFrame
+    truth: pl.DataFrame
+    antenna: Pattern
+
+
+def simulate(scenario: str = "sway-in-rain", *, seconds: float = 120, seed: int = 0) -> Simulation:
+    """A recording of a named scenario, what really happened, and the dish's datasheet pattern."""
+    parts = list(simulate_in_parts(scenario, seconds, seed))
+    return Simulation(
+        pl.concat(part.recording for part in parts), pl.concat(part.truth for part in parts), parts[0].antenna
+    )
+
+
+def simulate_in_parts(scenario: str, seconds: float, seed: int) -> Iterator[Simulation]:
+    if scenario not in SCENARIOS:
+        raise InputError(f"there is no scenario {scenario!r}; choose from {', '.join(SCENARIOS)}")
+    if not 1 <= seconds <= 1e8 or seed < 0:
+        raise InputError("a simulation needs at least 1 second, and a seed that is not negative")
+    antenna = SCENARIOS[scenario].datasheet
+    return (
+        Simulation(pl.DataFrame(recording, nan_to_null=True), pl.DataFrame(truth), antenna)
+        for recording, truth in SimulatedLink(SCENARIOS[scenario], seed).stretches(seconds)
+    )

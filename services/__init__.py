@@ -1,0 +1,1 @@
+"""The stream services. Internal: programs use `swaywatch.api` or the topics."""

@@ -1,0 +1,1 @@
+"""θ for each sample."""

@@ -1,0 +1,1 @@
+"""The filter's parameters for each second, from a sliding window."""

@@ -1,0 +1,1 @@
+"""Raw records in; ordered, validated samples out."""

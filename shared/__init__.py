@@ -1,0 +1,1 @@
+"""Code that more than one service uses. Internal: programs use `swaywatch.api`."""

@@ -1,0 +1,1 @@
+"""Antenna patterns and the main-lobe model."""

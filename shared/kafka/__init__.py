@@ -1,0 +1,1 @@
+"""The driver that runs a step on Kafka, and clients for the topics."""

@@ -1,0 +1,67 @@
+"""Where the cluster is, and clients that are set up for it."""
+
+import re
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
+from aiokafka.admin import AIOKafkaAdminClient
+from aiokafka.errors import KafkaError
+from aiokafka.partitioner import murmur2
+
+from swaywatch.shared.errors import InputError, LogError
+from swaywatch.shared.messages.topics import DEFAULT_PREFIX, Topic
+
+# A dead letter holds a whole raw record in base64.
+MAX_RECORD_BYTES = 2_000_000
+
+
+@dataclass(frozen=True)
+class Broker:
+    servers: str  # HOST:PORT, or several with commas between
+    prefix: str = DEFAULT_PREFIX
+
+    def __post_init__(self) -> None:
+        for server in self.addresses:
+            match = re.fullmatch(r"(\[[0-9a-fA-F:.]+\]|[\w.-]+):(\d{1,5})", server)
+            if not match or not 0 < int(match[2]) < 65536:
+                raise InputError(f"--kafka: {server!r} is not HOST:PORT")
+        if not re.fullmatch(r"[A-Za-z0-9._-]{0,200}", self.prefix):
+            raise InputError(f"--prefix: {self.prefix!r} may hold only letters, digits, '.', '_' and '-'")
+
+    @property
+    def addresses(self) -> list[str]:
+        return [server.strip() for server in self.servers.split(",")]
+
+    def name(self, topic: Topic) -> str:
+        return self.prefix + topic
+
+    def producer(self) -> Any:
+        # Idempotence keeps a retry from changing the order of a partition, and implies acks=all.
+        return self._open(AIOKafkaProducer, enable_idempotence=True, max_request_size=MAX_RECORD_BYTES)
+
+    def consumer(self, **options: Any) -> Any:
+        # Jumping over records that retention has removed would lose them without a word.
+        options = {"auto_offset_reset": "none", "fetch_max_wait_ms": 100} | options
+        return self._open(AIOKafkaConsumer, enable_auto_commit=False, **options)
+
+    def admin(self) -> Any:
+        return self._open(AIOKafkaAdminClient)
+
+    @asynccontextmanager
+    async def _open(self, client_type: Any, **options: Any) -> AsyncIterator[Any]:
+        client = client_type(bootstrap_servers=self.addresses, client_id="swaywatch", **options)
+        try:
+            await client.start()
+            yield client
+        except KafkaError as problem:
+            raise LogError(f"Kafka at {self.servers}: {problem}") from problem
+        finally:
+            await (client.close() if isinstance(client, AIOKafkaAdminClient) else client.stop())
+
+
+def partition_of(link: str, partitions: int) -> int:
+    """As Java's clients choose it for a record keyed by the link's id."""
+    return int(murmur2(link.encode()) & 0x7FFFFFFF) % partitions

@@ -1,0 +1,69 @@
+"""A partition that this process owns: its restored state, and how far its inputs have been fetched."""
+
+import time
+from collections.abc import Iterable
+from typing import Any
+
+from aiokafka import TopicPartition
+
+from swaywatch.shared.errors import LogError
+from swaywatch.shared.kafka.broker import Broker
+from swaywatch.shared.kafka.reader import Reader
+from swaywatch.shared.messages.topics import Topic
+from swaywatch.shared.runtime.partition import Partition
+from swaywatch.shared.runtime.snapshots import Snapshot
+from swaywatch.shared.runtime.step import Record, Service
+
+# An input that runs ahead of the other is paused once this much of it waits.
+_MOST_WAITING_BYTES = 2_000_000
+
+
+class Claim:
+    def __init__(self, broker: Broker, service: Service[Any], number: int, snapshot: Snapshot | None) -> None:
+        self.partition = Partition(service, number, snapshot.data if snapshot else None)
+        self.places = {topic: TopicPartition(broker.name(topic), number) for topic in service.inputs}
+        self.fetched = self.partition.offsets  # the next offset to fetch
+        self.slot = snapshot.slot if snapshot else 0
+        self.saved_offsets = self.partition.offsets
+        self.saved_s = self.fed_s = time.monotonic()
+        self.has_news = False
+
+    @property
+    def number(self) -> int:
+        return self.partition.number
+
+    @property
+    def is_saved(self) -> bool:
+        return self.saved_offsets == self.partition.offsets
+
+    def feed(self, topic: Topic, records: Iterable[Record]) -> None:
+        cursor = self.partition.cursors[topic]
+        cursor.records.extend(records)
+        if cursor.records:
+            self.fetched[topic] = cursor.records[-1].offset + 1
+            self.has_news, self.fed_s = True, time.monotonic()
+
+    def is_full(self, topic: Topic) -> bool:
+        return sum(len(record.value) for record in self.partition.cursors[topic].records) > _MOST_WAITING_BYTES
+
+
+async def restore(broker: Broker, service: Service[Any], numbers: list[int], reader: Reader) -> list[Claim]:
+    topics = (service.state_topic, *service.inputs)
+    places = [TopicPartition(broker.name(topic), number) for topic in topics for number in numbers]
+    starts, ends = await reader.starts(places), await reader.ends(places)
+    claims = []
+    for number in numbers:
+        stored = TopicPartition(broker.name(service.state_topic), number)
+        claim = Claim(broker, service, number, await reader.snapshot(stored, starts[stored], ends[stored]))
+        for topic, place in claim.places.items():
+            if topic == service.read_first:
+                # Compaction removes only what later records have replaced.
+                claim.fetched[topic] = max(claim.fetched[topic], starts[place])
+            if not starts[place] <= claim.fetched[topic] <= ends[place]:
+                raise LogError(
+                    f"{service.name} must go on from offset {claim.fetched[topic]} of {place.topic}, "
+                    f"partition {number}, which now holds only {starts[place]} to {ends[place]}; "
+                    "retention has passed its snapshot, or the topic was replaced"
+                )
+        claims.append(claim)
+    return claims

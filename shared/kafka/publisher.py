@@ -1,0 +1,38 @@
+"""Writes to the inventory and the raw topic, as a gateway would."""
+
+import asyncio
+from collections.abc import AsyncIterator, Iterable
+from contextlib import asynccontextmanager
+from typing import Any
+
+import msgspec
+
+from swaywatch.shared.kafka.admin import check_topics
+from swaywatch.shared.kafka.broker import Broker
+from swaywatch.shared.messages.links import Link
+from swaywatch.shared.messages.topics import Topic
+
+
+class Publisher:
+    """Each call returns once the broker has stored all that it was given."""
+
+    def __init__(self, broker: Broker, producer: Any) -> None:
+        self._broker, self._producer = broker, producer
+
+    async def register(self, links: dict[str, Link]) -> None:
+        await self._send(Topic.LINKS, ((name, msgspec.json.encode(link)) for name, link in links.items()))
+
+    async def send(self, frames: Iterable[tuple[str, bytes]]) -> None:
+        """Pairs of a link's id and a raw record."""
+        await self._send(Topic.RAW, frames)
+
+    async def _send(self, topic: Topic, records: Iterable[tuple[str, bytes]]) -> None:
+        name = self._broker.name(topic)
+        await asyncio.gather(*[await self._producer.send(name, value, key.encode()) for key, value in records])
+
+
+@asynccontextmanager
+async def open_publisher(broker: Broker) -> AsyncIterator[Publisher]:
+    await check_topics(broker)
+    async with broker.producer() as producer:
+        yield Publisher(broker, producer)

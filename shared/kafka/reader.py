@@ -1,0 +1,46 @@
+"""Reads stretches of partitions by offset, outside any consumer group."""
+
+from collections.abc import Collection
+from typing import Any
+
+from aiokafka import TopicPartition
+
+from swaywatch.shared.runtime.snapshots import Snapshot, newest_snapshot
+from swaywatch.shared.runtime.step import Record
+
+
+def to_record(message: Any) -> Record:
+    return Record(message.offset, message.timestamp, message.key, message.value or b"")
+
+
+class Reader:
+    def __init__(self, consumer: Any) -> None:
+        self._consumer = consumer
+
+    async def starts(self, places: Collection[TopicPartition]) -> dict[TopicPartition, int]:
+        return dict(await self._consumer.beginning_offsets(list(places))) if places else {}
+
+    async def ends(self, places: Collection[TopicPartition]) -> dict[TopicPartition, int]:
+        return dict(await self._consumer.end_offsets(list(places))) if places else {}
+
+    async def read(self, place: TopicPartition, start: int, end: int) -> list[Record]:
+        """The records in [start, end). Compaction leaves holes, so they may be fewer."""
+        records: list[Record] = []
+        self._consumer.assign([place])
+        self._consumer.seek(place, start)
+        while await self._consumer.position(place) < end:
+            for messages in (await self._consumer.getmany(timeout_ms=200)).values():
+                records += [to_record(message) for message in messages if message.offset < end]
+        self._consumer.pause(place)
+        return records
+
+    async def snapshot(self, place: TopicPartition, start: int, end: int) -> Snapshot | None:
+        """Searches from the end, since hours of older snapshots may be waiting for compaction."""
+        records: list[Record] = []
+        count = 4
+        while end > start:
+            records = await self.read(place, max(end - count, start), end) + records
+            if found := newest_snapshot(records):
+                return found
+            end, count = end - count, 2 * count
+        return None

@@ -1,0 +1,223 @@
+"""Runs one service's step on the partitions that its consumer group gives it.
+
+The order of a turn is what makes a crash harmless:
+
+1. Fetch, and run the step.
+2. Send its outputs, and wait until the broker has acknowledged every one.
+3. Only then write a snapshot, which holds the state and the offsets that it belongs to.
+4. Commit those offsets. They serve lag dashboards; a restart reads the snapshot's.
+
+Any failure ends the process without a snapshot. The replay writes the same items again, with the same
+positions, and readers drop them.
+"""
+
+import asyncio
+import contextlib
+import logging
+import time
+from collections.abc import Collection
+from typing import Any
+
+from aiokafka import ConsumerRebalanceListener, TopicPartition
+from aiokafka.coordinator.assignors.range import RangePartitionAssignor
+from aiokafka.errors import CommitFailedError, IllegalStateError
+
+from swaywatch.shared.kafka.broker import Broker
+from swaywatch.shared.kafka.claim import Claim, restore
+from swaywatch.shared.kafka.reader import Reader, to_record
+from swaywatch.shared.messages.radio import TICK
+from swaywatch.shared.messages.topics import Topic
+from swaywatch.shared.monitoring.metrics import Metrics
+from swaywatch.shared.runtime.partition import encode_outbox
+from swaywatch.shared.runtime.snapshots import Snapshot, snapshot_records
+from swaywatch.shared.runtime.step import Outbox, Service
+
+DEFAULT_SNAPSHOT_S = 10.0
+_WEDGED_AFTER_S = 60.0
+_TICK_S = 1.0
+_LAG_EVERY_S = 5.0
+
+_log = logging.getLogger(__name__)
+
+
+class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
+    def __init__(
+        self, service: Service[Any], broker: Broker, metrics: Metrics, snapshot_s: float = DEFAULT_SNAPSHOT_S
+    ) -> None:
+        self.service, self.ready = service, False
+        self._broker, self._metrics, self._snapshot_s = broker, metrics, snapshot_s
+        self._topics = {broker.name(topic): topic for topic in service.inputs if topic != service.read_first}
+        self._claims: dict[int, Claim] = {}
+        # Held through a turn, so that a rebalance finds every output acknowledged.
+        self._busy = asyncio.Lock()
+        self._failure: BaseException | None = None
+        self._stopping = False
+        self._turned_s = self._lag_s = time.monotonic()
+        self._starved_s = 0.0
+
+    @property
+    def alive(self) -> bool:
+        """False if the loop has stopped turning, or fetches nothing though records are waiting."""
+        return max(time.monotonic() - self._turned_s, self._starved_s) < _WEDGED_AFTER_S
+
+    def stop(self) -> None:
+        """Makes `run` finish its turn, save, and leave the group."""
+        self._stopping = True
+
+    async def run(self) -> None:
+        group = self._broker.consumer(
+            group_id=self._broker.prefix + self.service.name,
+            # It gives one member the same partition numbers of every input.
+            partition_assignment_strategy=[RangePartitionAssignor],
+            session_timeout_ms=10_000,
+            heartbeat_interval_ms=1_000,
+            rebalance_timeout_ms=60_000,
+        )
+        side = self._broker.consumer(fetch_max_wait_ms=5)
+        async with self._broker.producer() as self._producer, side as reader, group as self._consumer:
+            self._reader = Reader(reader)
+            self._consumer.subscribe(list(self._topics), listener=self)
+            try:
+                while not self._stopping:
+                    await self._turn()
+                async with self._busy:
+                    await self._release()
+            finally:
+                self._claims, self.ready = {}, False
+
+    async def on_partitions_revoked(self, revoked: Collection[TopicPartition]) -> None:
+        # aiokafka only logs what a listener raises, and would carry on.
+        async with self._busy:
+            try:
+                await self._release()
+            except Exception as problem:
+                self._failure = problem
+
+    async def on_partitions_assigned(self, assigned: Collection[TopicPartition]) -> None:
+        # aiokafka hands out records before this method has returned.
+        self._consumer.pause(*assigned)
+        for place in assigned:
+            self._consumer.seek(place, 0)
+        async with self._busy:
+            try:
+                await self._claim(sorted({place.partition for place in assigned}))
+            except Exception as problem:
+                self._failure = problem
+
+    async def _claim(self, numbers: list[int]) -> None:
+        for index, claim in enumerate(await restore(self._broker, self.service, numbers, self._reader)):
+            claim.saved_s -= self._snapshot_s * index / len(numbers)  # so that snapshots take turns
+            self._claims[claim.number] = claim
+            for topic in self._topics.values():
+                self._consumer.seek(claim.places[topic], claim.fetched[topic])
+                self._consumer.resume(claim.places[topic])
+        self.ready = True
+        _log.info("partitions restored", extra={"partitions": numbers})
+
+    async def _release(self) -> None:
+        claims, self._claims, self.ready = self._claims, {}, False
+        self._metrics.forget_links()
+        if not self._failure:
+            await self._save([claim for claim in claims.values() if not claim.is_saved])
+
+    async def _turn(self) -> None:
+        fetched = await self._fetch()
+        claims = self._claims
+        async with self._busy:
+            if self._failure:
+                raise self._failure
+            # After a rebalance these records belong to an earlier claim, and are fetched again.
+            if claims is self._claims:
+                try:
+                    await self._work(fetched)
+                except BaseException as problem:
+                    self._failure = problem
+                    raise
+        self._turned_s = time.monotonic()
+
+    async def _fetch(self) -> dict[TopicPartition, list[Any]]:
+        # During a rebalance getmany waits without limit, which would hold up a stop.
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(1):
+                return dict(await self._consumer.getmany(timeout_ms=200, max_records=5_000))
+        return {}
+
+    async def _work(self, fetched: dict[TopicPartition, list[Any]]) -> None:
+        for place, messages in fetched.items():
+            self._claims[place.partition].feed(self._topics[place.topic], map(to_record, messages))
+        if self.service.read_first:
+            await self._read_to_end(self.service.read_first)
+        if active := [claim for claim in self._claims.values() if claim.has_news]:
+            # In a thread, so that a long backlog does not silence the heartbeats and the probes.
+            results = await asyncio.to_thread(lambda: [_advance(claim) for claim in active])
+            await self._send([(topic, out.partition, None, v) for out, sent in results for topic, v in sent])
+            for out, _ in results:
+                self._metrics.observe(out)
+            self._pause_full_inputs(active)
+        now_s = time.monotonic()
+        await self._tick(now_s)
+        claims = self._claims.values()
+        await self._save([c for c in claims if now_s - c.saved_s >= self._snapshot_s and not c.is_saved][:1])
+        if now_s - self._lag_s >= _LAG_EVERY_S:
+            await self._measure_lag(now_s)
+
+    async def _read_to_end(self, topic: Topic) -> None:
+        ends = await self._reader.ends([claim.places[topic] for claim in self._claims.values()])
+        for place, end in ends.items():
+            claim = self._claims[place.partition]
+            if claim.fetched[topic] < end:
+                claim.feed(topic, await self._reader.read(place, claim.fetched[topic], end))
+                claim.fetched[topic] = end
+
+    def _pause_full_inputs(self, claims: list[Claim]) -> None:
+        for claim in claims:
+            for topic in self._topics.values():
+                (self._consumer.pause if claim.is_full(topic) else self._consumer.resume)(claim.places[topic])
+
+    async def _tick(self, now_s: float) -> None:
+        quiet = [claim for claim in self._claims.values() if now_s - claim.fed_s >= _TICK_S]
+        waiting = [claim for claim in quiet if self.service.wants_ticks(claim.partition.state)]
+        for claim in waiting:
+            claim.fed_s = now_s
+        await self._send([(Topic.RAW, claim.number, None, TICK) for claim in waiting])
+
+    async def _send(self, records: list[tuple[Topic, int, bytes | None, bytes]]) -> None:
+        """flush() would not report a failure, so each record's own future is awaited."""
+        send, name = self._producer.send, self._broker.name
+        await asyncio.gather(*[await send(name(t), value, key, number) for t, number, key, value in records])
+
+    async def _save(self, claims: list[Claim]) -> None:
+        for claim in claims:
+            claim.slot = 1 - claim.slot
+            chunks = await asyncio.to_thread(_snapshot, claim)
+            await self._send([(self.service.state_topic, claim.number, key, value) for key, value in chunks])
+            claim.saved_offsets, claim.saved_s = claim.partition.offsets, time.monotonic()
+        offsets = {c.places[t]: c.saved_offsets[t] for c in claims for t in self._topics.values()}
+        if offsets:
+            # It fails only if the group has moved on, and nothing depends on it.
+            with contextlib.suppress(CommitFailedError, IllegalStateError, TimeoutError):
+                await asyncio.wait_for(self._consumer.commit(offsets), 2)
+
+    async def _measure_lag(self, now_s: float) -> None:
+        inputs = [(claim, topic) for claim in self._claims.values() for topic in self._topics.values()]
+        ends = await self._reader.ends([claim.places[topic] for claim, topic in inputs])
+        lag = dict.fromkeys(self._topics.values(), 0)
+        starved = False
+        for claim, topic in inputs:
+            end = ends[claim.places[topic]]
+            lag[topic] += max(end - claim.partition.offsets[topic], 0)
+            starved |= end > claim.fetched[topic] and not claim.is_full(topic) and claim.fed_s < self._lag_s
+        self._starved_s = self._starved_s + now_s - self._lag_s if starved else 0.0
+        self._lag_s = now_s
+        unsaved_s = max((now_s - c.saved_s for c in self._claims.values() if not c.is_saved), default=0.0)
+        self._metrics.observe_progress(self.service.name, lag, unsaved_s, len(self._claims))
+
+
+def _advance(claim: Claim) -> tuple[Outbox, list[tuple[Topic, bytes]]]:
+    claim.has_news = False
+    out = claim.partition.advance()
+    return out, list(encode_outbox(out))
+
+
+def _snapshot(claim: Claim) -> list[tuple[bytes, bytes]]:
+    return snapshot_records(Snapshot(claim.slot, claim.partition.save()))

@@ -1,0 +1,1 @@
+"""What travels on the topics. docs/messages.md is the reference."""

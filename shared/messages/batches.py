@@ -1,0 +1,85 @@
+"""The envelope of the topics that services write.
+
+Transport costs more than arithmetic, so a record packs the items of many links. Each item carries the
+position in the raw topic that caused it. A replay after a crash repeats positions, so a reader drops
+duplicates by keeping one position for each partition.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, Generic, TypeVar
+
+import msgspec
+
+from swaywatch.shared.errors import InputError, LogError
+from swaywatch.shared.messages.params import Params
+from swaywatch.shared.messages.results import Causes, Event, Summary, Theta
+from swaywatch.shared.messages.samples import SampleItem
+from swaywatch.shared.messages.topics import Topic
+
+VERSION = 1
+# Brokers refuse records over 1 MB by default.
+TARGET_RECORD_BYTES = 500_000
+
+Position = tuple[int, int]  # a raw offset, and an index among the sample-log items from that record
+START: Position = (-1, 0)
+# An item without a position is harmless to repeat, and is always delivered.
+Entry = tuple[Position | None, Any]
+
+Item = TypeVar("Item")
+
+
+class Batch(msgspec.Struct, Generic[Item]):
+    v: int
+    positions: list[Position | None]
+    items: list[Item]
+
+
+class _Versioned(msgspec.Struct):
+    v: int
+
+
+_FORMATS: dict[Topic, tuple[Any, Any]] = {
+    Topic.SAMPLES: (msgspec.msgpack, Batch[SampleItem]),
+    Topic.THETA: (msgspec.msgpack, Batch[Theta]),
+    Topic.PARAMS: (msgspec.json, Batch[Params]),
+    Topic.THETA_SUMMARY: (msgspec.json, Batch[Summary]),
+    Topic.CAUSES: (msgspec.json, Batch[Causes]),
+    Topic.EVENTS: (msgspec.json, Batch[Event]),
+}
+_DECODERS = {topic: codec.Decoder(batch) for topic, (codec, batch) in _FORMATS.items()}
+BATCHED_TOPICS = frozenset(_FORMATS)
+
+
+def encode_batches(topic: Topic, entries: Sequence[Entry]) -> Iterator[bytes]:
+    """As few records as fit. Items that share a position stay together, or a reader would drop some."""
+    encode = _FORMATS[topic][0].encode
+    batch: Batch[msgspec.Raw] = Batch(VERSION, [], [])
+    size = 0
+    for position, item in entries:
+        if size > TARGET_RECORD_BYTES and position != batch.positions[-1]:
+            yield encode(batch)
+            batch, size = Batch(VERSION, [], []), 0
+        encoded = encode(item)
+        batch.positions.append(position)
+        batch.items.append(msgspec.Raw(encoded))
+        size += len(encoded) + 24
+    if batch.items:
+        yield encode(batch)
+
+
+def decode_batch(topic: Topic, value: bytes, seen: Position = START) -> list[Entry]:
+    """The record's entries that lie after `seen`."""
+    try:
+        version = _FORMATS[topic][0].decode(value, type=_Versioned).v
+        if version > VERSION:
+            # Skipping it would lose good data that a newer release wrote.
+            raise LogError(f"{topic} holds a version {version} record; upgrade this reader")
+        batch = _DECODERS[topic].decode(value)
+        entries: list[Entry] = list(zip(batch.positions, batch.items, strict=True))
+    except (ValueError, RecursionError, msgspec.DecodeError) as problem:
+        raise InputError(f"not a {topic} batch: {problem}") from None
+    return [entry for entry in entries if entry[0] is None or entry[0] > seen]
+
+
+def last_position(entries: Sequence[Entry], seen: Position) -> Position:
+    return next((position for position, _ in reversed(entries) if position is not None), seen)

@@ -1,0 +1,57 @@
+"""A link's entry in the inventory."""
+
+from enum import StrEnum
+from functools import cached_property
+from typing import Literal
+
+import msgspec
+
+from swaywatch.shared.antenna.lobe import MainLobe, fit_main_lobe
+from swaywatch.shared.antenna.pattern import Dish, Pattern, f699_pattern
+from swaywatch.shared.errors import InputError
+
+MAX_ID_BYTES = 200
+
+
+class Model(StrEnum):
+    SINGLE_AXIS = "single-axis"
+
+
+DEFAULT_MODEL = Model.SINGLE_AXIS
+
+
+class Link(msgspec.Struct, frozen=True, dict=True, kw_only=True, forbid_unknown_fields=True):
+    """One radio end. Give either `pattern` or `dish`."""
+
+    v: Literal[1] = 1
+    pattern: Pattern | None = None
+    dish: Dish | None = None
+    model: Model = DEFAULT_MODEL
+    mast_height_m: float | None = None
+    hop_length_m: float | None = None
+
+    def __post_init__(self) -> None:
+        if (self.pattern is None) == (self.dish is None):
+            raise InputError("a link needs either a pattern or a dish's diameter and frequency, not both")
+        if self.model not in list(Model):
+            raise InputError(f"model {self.model!r} is not one of: {', '.join(Model)}")
+        for name, most in (("mast_height_m", 1e3), ("hop_length_m", 1e6)):
+            value = getattr(self, name)
+            if value is not None and not 0 < value <= most:
+                raise InputError(f"{name} must be above 0 and at most {most:g}, not {value:g}")
+        # A pattern that cannot be fitted is refused here, and never reaches a filter.
+        _ = self.lobe
+
+    @cached_property
+    def cut(self) -> Pattern:
+        return f699_pattern(self.dish) if self.dish else self.pattern  # type: ignore[return-value]
+
+    @cached_property
+    def lobe(self) -> MainLobe:
+        return fit_main_lobe(self.cut)
+
+
+def check_link_id(link_id: str) -> str:
+    if not link_id.isprintable() or not 0 < len(link_id.encode()) <= MAX_ID_BYTES:
+        raise InputError(f"a link id takes 1 to {MAX_ID_BYTES} bytes of printable text, not {link_id[:40]!r}")
+    return link_id

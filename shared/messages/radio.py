@@ -1,0 +1,147 @@
+"""The three forms that radios send on the raw topic: JSON, binary frames and raw sensor counts."""
+
+import struct
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal, NamedTuple
+
+import msgspec
+import numpy as np
+
+from swaywatch.shared.errors import InputError
+from swaywatch.shared.messages import channels
+from swaywatch.shared.messages.channels import CHANNELS, COLUMNS, LATEST_TIME_S, US_PER_S, Samples
+from swaywatch.shared.messages.links import check_link_id
+
+MAX_FRAME_SAMPLES = 1000
+# Ingest writes this to a partition that has gone quiet, only so that the broker stamps a time on it.
+TICK = b"SW\x01\x00"
+
+_MAGIC, _VERSION, _FLOATS, _COUNTS = b"SW", 1, 1, 2
+_HEADER = struct.Struct("<2sBBIHB")  # magic, version, kind, boot, samples, bytes of link id
+_FLOAT_SAMPLE_BYTES = 8 + 4 * len(CHANNELS)
+
+# Appendix B gives ranges but no scale. These are ST's for ±4 g and ±250 °/s; range / 32768 is 13% low.
+_G_PER_COUNT, _DPS_PER_COUNT, _US_PER_TICK = 0.122e-3, 8.75e-3, 25
+_NO_READING = -32768
+_COUNT_SAMPLE = np.dtype(
+    [("ticks", "<u4"), ("temp", "<i2"), ("gyro", "<i2", 3), ("accel", "<i2", 3), ("power", "<i2", 2)]
+)
+
+
+class RadioFrame(NamedTuple):
+    link: str
+    boot: int  # changes when the radio restarts
+    samples: Samples
+
+
+def encode_frame(frame: RadioFrame) -> bytes:
+    link, (time_us, values) = frame.link.encode(), frame.samples
+    header = _HEADER.pack(_MAGIC, _VERSION, _FLOATS, frame.boot, len(time_us), len(link))
+    return header + link + time_us.astype("<i8").tobytes() + values.astype("<f4").tobytes()
+
+
+def encode_frames(link: str, samples: Samples, per_frame: int) -> Iterator[bytes]:
+    for start in range(0, len(samples.time_us), per_frame):
+        yield encode_frame(RadioFrame(link, 0, samples.rows(start, start + per_frame)))
+
+
+def decode_record(value: bytes) -> list[RadioFrame]:
+    """All frames of one raw record. Raises InputError with the reason if any part is malformed."""
+    if value == TICK:
+        return []
+    if not value:
+        raise InputError("the record is empty")
+    frames = list(_binary_frames(value)) if value.startswith(_MAGIC) else _json_frames(value)
+    for frame in frames:
+        check_link_id(frame.link)
+        if not 0 < len(frame.samples.time_us) <= MAX_FRAME_SAMPLES:
+            raise InputError(f"a frame takes 1 to {MAX_FRAME_SAMPLES} samples, not {len(frame.samples[0])}")
+    return frames
+
+
+def _check_times(earliest_s: float, latest_s: float) -> None:
+    if not -LATEST_TIME_S <= earliest_s <= latest_s <= LATEST_TIME_S:
+        raise InputError(f"times from {earliest_s:g} to {latest_s:g} s are impossible; is the unit wrong?")
+
+
+def _binary_frames(value: bytes) -> Iterator[RadioFrame]:
+    at = 0
+    while at < len(value):
+        if len(value) - at < _HEADER.size:
+            raise InputError(f"the frame at byte {at} ends inside its header")
+        magic, version, kind, boot, count, link_bytes = _HEADER.unpack_from(value, at)
+        if magic != _MAGIC:
+            raise InputError(f"byte {at} does not start a frame")
+        if version != _VERSION or kind not in (_FLOATS, _COUNTS):
+            raise InputError(f"frame version {version}, kind {kind} is not known")
+        body = at + _HEADER.size + link_bytes
+        end = body + (count * _FLOAT_SAMPLE_BYTES if kind == _FLOATS else 8 + count * _COUNT_SAMPLE.itemsize)
+        if count == 0 or end > len(value):
+            raise InputError(f"the frame at byte {at} announces {count} samples but does not hold them")
+        try:
+            link = value[body - link_bytes : body].decode()
+        except UnicodeDecodeError:
+            raise InputError(f"the link id of the frame at byte {at} is not UTF-8") from None
+        samples = (_float_samples if kind == _FLOATS else _count_samples)(value, body, count)
+        _check_times(int(samples.time_us.min()) / US_PER_S, int(samples.time_us.max()) / US_PER_S)
+        yield RadioFrame(link, boot, samples)
+        at = end
+
+
+def _float_samples(value: bytes, at: int, count: int) -> Samples:
+    values = np.frombuffer(value, "<f4", count * len(CHANNELS), at + 8 * count)
+    return Samples(np.frombuffer(value, "<i8", count, at), values.reshape(count, -1))
+
+
+def _count_samples(value: bytes, at: int, count: int) -> Samples:
+    rows = np.frombuffer(value, _COUNT_SAMPLE, count, at + 8)
+    # Unsigned subtraction carries the sensor's 32-bit clock through its wrap, every 30 hours.
+    ticks = (rows["ticks"] - rows["ticks"][0]).astype(np.int64)
+    values = np.empty((count, len(CHANNELS)), dtype=np.float32)
+    values[:, channels.ACCEL] = rows["accel"] * _G_PER_COUNT
+    values[:, channels.GYRO] = rows["gyro"] * _DPS_PER_COUNT
+    power = rows["power"]
+    values[:, [channels.RSSI, channels.TX_POWER]] = np.where(power == _NO_READING, np.nan, power / 100)
+    values[:, channels.TEMP] = 25 + rows["temp"] / 256
+    return Samples(np.frombuffer(value, "<i8", 1, at) + ticks * _US_PER_TICK, values)
+
+
+_Column = list[float | None] | float | None
+_JsonFrame: Any = msgspec.defstruct(
+    "Frame",
+    [
+        ("link", str),
+        ("time_s", list[float] | float),
+        ("v", Literal[1], 1),
+        ("boot", Annotated[int, msgspec.Meta(ge=0, lt=2**32)], 0),
+        *((name, _Column, None) for name in (*COLUMNS, "counter")),  # type: ignore[arg-type]
+    ],
+    # A misspelt channel would otherwise be lost without a word.
+    forbid_unknown_fields=True,
+)
+_JSON = msgspec.json.Decoder(list[_JsonFrame] | _JsonFrame)
+
+
+def _json_frames(value: bytes) -> list[RadioFrame]:
+    try:
+        parsed = _JSON.decode(value.removeprefix(b"\xef\xbb\xbf"))
+    except msgspec.ValidationError as problem:
+        raise InputError(f"JSON frame: {problem}") from None
+    except (msgspec.DecodeError, UnicodeDecodeError) as problem:
+        raise InputError(f"neither a binary frame nor JSON: {problem}") from None
+    return [_json_frame(frame) for frame in (parsed if isinstance(parsed, list) else [parsed])]
+
+
+def _json_frame(frame: Any) -> RadioFrame:
+    time_s = np.atleast_1d(np.array(frame.time_s, dtype=float))
+    if not len(time_s):
+        raise InputError("time_s is empty")
+    _check_times(time_s.min(), time_s.max())
+    given = {name: getattr(frame, name) for name in COLUMNS}
+    columns = {name: np.array(column, dtype=float) for name, column in given.items() if column is not None}
+    if not columns:
+        raise InputError("the frame has times but no channel")
+    for name, column in columns.items():
+        if column.ndim and len(column) != len(time_s):
+            raise InputError(f"{name} has {len(column)} values for {len(time_s)} times")
+    return RadioFrame(frame.link, frame.boot, channels.round_samples(time_s, columns))

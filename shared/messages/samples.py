@@ -1,0 +1,54 @@
+"""The items of the sample log. Everything after ingest depends on these alone."""
+
+import msgspec
+import numpy as np
+
+from swaywatch.shared.messages.channels import CHANNELS, US_PER_S, Samples
+from swaywatch.shared.messages.links import Link
+
+
+class Settings(msgspec.Struct, tag="settings"):
+    """Applies from its place in the log, if its version is above the link's last."""
+
+    link: str
+    version: int
+    settings: Link
+
+
+class Frame(msgspec.Struct, tag="frame"):
+    """Samples in rising order, all within one second of one epoch."""
+
+    link: str
+    epoch: int
+    time_us: bytes  # int64, little-endian
+    values: bytes  # float32, little-endian, a row of CHANNELS for each time
+
+    def __post_init__(self) -> None:
+        count, rest = divmod(len(self.time_us), 8)
+        if not count or rest or len(self.values) != 4 * count * len(CHANNELS):
+            raise ValueError("the frame's times and values do not match")
+
+    @property
+    def second(self) -> int:
+        return int.from_bytes(self.time_us[:8], "little", signed=True) // US_PER_S
+
+    @property
+    def samples(self) -> Samples:
+        return Samples(
+            np.frombuffer(self.time_us, "<i8"), np.frombuffer(self.values, "<f4").reshape(-1, len(CHANNELS))
+        )
+
+
+class Silence(msgspec.Struct, tag="silence"):
+    """The radio has stopped sending. This closes its open second."""
+
+    link: str
+
+
+class Eviction(msgspec.Struct, tag="eviction"):
+    """The radio has been silent for so long that its state is dropped. A Silence always came first."""
+
+    link: str
+
+
+SampleItem = Settings | Frame | Silence | Eviction

@@ -1,0 +1,1 @@
+"""What runs a step: input cursors, outputs, snapshots and the in-process log."""

@@ -1,0 +1,53 @@
+"""Joins the sample log with a per-second log that was derived from it, in event time."""
+
+from typing import Generic, Protocol, TypeVar
+
+import msgspec
+
+from swaywatch.shared.errors import LogError
+from swaywatch.shared.messages.batches import Position
+from swaywatch.shared.runtime.step import Cursor, Outbox
+
+
+class PerSecond(Protocol):
+    @property
+    def link(self) -> str: ...
+    @property
+    def epoch(self) -> int: ...
+    @property
+    def second(self) -> int: ...
+
+
+Row = TypeVar("Row", bound=PerSecond)
+
+
+class Join(msgspec.Struct, Generic[Row]):
+    """Rows read but not yet used. It never reads past the sample log, so memory stays bounded."""
+
+    rows: dict[str, list[Row]] = {}
+
+    def take(self, side: Cursor, out: Outbox, position: Position, key: tuple[str, int, int]) -> Row | None:
+        """The row of (link, epoch, second), which the sample log caused at or before `position`.
+
+        None means that it has not arrived, and the partition must wait: no other row may stand in.
+        """
+        self.read_through(side, out, position)
+        link, epoch, second = key
+        rows = self.rows.get(link, [])
+        for index, row in enumerate(rows):
+            if (row.epoch, row.second) == (epoch, second):
+                del rows[: index + 1]
+                return row
+        if side.seen >= position or side.peek(out):
+            raise LogError(f"{side.topic} has no row for link {link!r}, epoch {epoch}, second {second}")
+        return None
+
+    def read_through(self, side: Cursor, out: Outbox, position: Position) -> None:
+        while (entry := side.peek(out)) and (entry[0] or position) <= position:
+            row = entry[1]
+            self.rows.setdefault(row.link, []).append(row)
+            side.drop()
+
+    def forget(self, link: str, side: Cursor, out: Outbox, position: Position) -> None:
+        self.read_through(side, out, position)
+        self.rows.pop(link, None)

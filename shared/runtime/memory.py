@@ -1,0 +1,41 @@
+"""The in-process log: the same records and steps as on Kafka, with no set-up and no durability."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from swaywatch.shared.messages.radio import TICK
+from swaywatch.shared.messages.topics import Topic
+from swaywatch.shared.runtime.partition import Partition, encode_outbox
+from swaywatch.shared.runtime.step import Outbox, Record, Service
+
+Observer = Callable[[Outbox], None]  # called with what a service has just written
+
+
+class MemoryLog:
+    """One partition of every topic. A record goes to each reader's cursor and is not kept beyond that."""
+
+    def __init__(self, services: Sequence[Service[Any]], observe: Observer) -> None:
+        self.now_ms = 0
+        self.partitions = {service.name: Partition(service, 0) for service in services}
+        self._observe = observe
+        self._next_offset: defaultdict[Topic, int] = defaultdict(int)
+
+    def append(self, topic: Topic, value: bytes, key: bytes | None = None) -> None:
+        record = Record(self._next_offset[topic], self.now_ms, key, value)
+        self._next_offset[topic] += 1
+        for partition in self.partitions.values():
+            if topic in partition.cursors:
+                partition.cursors[topic].records.append(record)
+
+    def tick(self, now_ms: int) -> None:
+        self.now_ms = now_ms
+        self.append(Topic.RAW, TICK)
+
+    def run(self) -> None:
+        """Give each service a turn. They are listed upstream first, so one round uses every record."""
+        for partition in self.partitions.values():
+            out = partition.advance()
+            for topic, value in encode_outbox(out):
+                self.append(topic, value)
+            self._observe(out)

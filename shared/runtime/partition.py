@@ -1,0 +1,71 @@
+"""One service on one partition: its state, its cursors, and both as bytes."""
+
+import io
+from collections.abc import Iterator
+from typing import Any, Generic
+
+import msgspec
+import numpy as np
+
+from swaywatch.shared.errors import LogError
+from swaywatch.shared.messages.batches import Position, encode_batches
+from swaywatch.shared.messages.topics import Topic
+from swaywatch.shared.runtime.step import Cursor, Outbox, Service, State
+
+STATE_VERSION = 1
+
+
+class _Saved(msgspec.Struct):
+    v: int
+    cursors: dict[Topic, tuple[int, Position]]
+    state: msgspec.Raw
+
+
+class Partition(Generic[State]):
+    def __init__(self, service: Service[State], number: int, saved: bytes | None = None) -> None:
+        self.service, self.number = service, number
+        self.state = service.state_type()
+        self.cursors = {topic: Cursor(topic) for topic in service.inputs}
+        if saved is not None:
+            self._load(saved)
+
+    def advance(self) -> Outbox:
+        out = Outbox(self.number)
+        self.service.step(self.state, self.cursors, out)
+        return out
+
+    @property
+    def offsets(self) -> dict[Topic, int]:
+        return {topic: cursor.offset for topic, cursor in self.cursors.items()}
+
+    def save(self) -> bytes:
+        cursors = {topic: (cursor.offset, cursor.seen) for topic, cursor in self.cursors.items()}
+        state = msgspec.msgpack.encode(self.state, enc_hook=_encode_array)
+        return msgspec.msgpack.encode(_Saved(STATE_VERSION, cursors, msgspec.Raw(state)))
+
+    def _load(self, data: bytes) -> None:
+        saved = msgspec.msgpack.decode(data, type=_Saved)
+        if saved.v != STATE_VERSION:
+            raise LogError(f"the snapshot of {self.service.name} has format {saved.v}; upgrade this service")
+        self.state = msgspec.msgpack.decode(saved.state, type=self.service.state_type, dec_hook=_decode_array)
+        self.cursors = {topic: Cursor(topic, *saved.cursors[topic]) for topic in self.service.inputs}
+
+
+def encode_outbox(out: Outbox) -> Iterator[tuple[Topic, bytes]]:
+    for topic, entries in out.entries.items():
+        for value in encode_batches(topic, entries):
+            yield topic, value
+    for letter in out.dead_letters:
+        yield Topic.DEAD_LETTER, msgspec.json.encode(letter)
+
+
+def _encode_array(value: Any) -> Any:
+    if isinstance(value, np.generic):
+        return value.item()
+    buffer = io.BytesIO()
+    np.save(buffer, value, allow_pickle=False)
+    return buffer.getvalue()
+
+
+def _decode_array(_: type, value: bytes) -> Any:
+    return np.load(io.BytesIO(value), allow_pickle=False)

@@ -1,0 +1,49 @@
+"""A snapshot as records of a compacted topic.
+
+Snapshots take turns in two slots, and a chunk's key is its slot and index. So compaction keeps the
+last two with no tombstones, and a crash halfway through one leaves the other whole.
+"""
+
+import hashlib
+import struct
+import zlib
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from swaywatch.shared.runtime.step import Record
+
+CHUNK_BYTES = 900_000
+_HEADER = struct.Struct("<4sB32sII")  # magic, slot, SHA-256 of the whole, index, count
+_MAGIC = b"SWS1"
+
+
+class Snapshot(NamedTuple):
+    slot: int
+    data: bytes
+
+
+def snapshot_records(snapshot: Snapshot) -> list[tuple[bytes, bytes]]:
+    """Keys and values, in the order to send them."""
+    packed = zlib.compress(snapshot.data, 1)
+    digest = hashlib.sha256(packed).digest()
+    chunks = [packed[at : at + CHUNK_BYTES] for at in range(0, len(packed), CHUNK_BYTES)]
+    return [
+        (b"%d/%d" % (snapshot.slot, i), _HEADER.pack(_MAGIC, snapshot.slot, digest, i, len(chunks)) + chunk)
+        for i, chunk in enumerate(chunks)
+    ]
+
+
+def newest_snapshot(records: Iterable[Record]) -> Snapshot | None:
+    """The last snapshot among `records` that is complete and matches its checksum."""
+    parts: dict[bytes, dict[int, bytes]] = {}
+    for record in reversed(list(records)):
+        if len(record.value) < _HEADER.size or not record.value.startswith(_MAGIC):
+            continue
+        _, slot, digest, index, count = _HEADER.unpack_from(record.value)
+        chunks = parts.setdefault(digest, {})
+        chunks[index] = record.value[_HEADER.size :]
+        if len(chunks) == count:
+            packed = b"".join(chunk for _, chunk in sorted(chunks.items()))
+            if hashlib.sha256(packed).digest() == digest:
+                return Snapshot(slot, zlib.decompress(packed))
+    return None

@@ -1,0 +1,104 @@
+"""What a step sees: cursors on one partition of its input topics, and an outbox.
+
+A step reads no clock and does no I/O. Its results are a function of the records alone, however they
+are batched, which is what lets three drivers and any replay give the same numbers.
+"""
+
+from collections import Counter, defaultdict, deque
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Generic, NamedTuple, TypeVar
+
+from swaywatch.shared.errors import InputError
+from swaywatch.shared.messages.batches import START, Entry, Position, decode_batch
+from swaywatch.shared.messages.results import DeadLetter
+from swaywatch.shared.messages.topics import Topic
+
+# What a dead letter keeps of a record. The raw topic takes 1 MB, but more can hide under compression.
+MAX_LETTER_BYTES = 1_100_000
+
+
+class Record(NamedTuple):
+    offset: int
+    time_ms: int  # when the log appended it
+    key: bytes | None
+    value: bytes
+
+
+class Outbox:
+    def __init__(self, partition: int) -> None:
+        self.partition = partition
+        self.entries: defaultdict[Topic, list[Entry]] = defaultdict(list)
+        self.dead_letters: list[DeadLetter] = []
+        self.counts: Counter[str] = Counter()
+
+    def emit(self, topic: Topic, position: Position | None, item: Any) -> None:
+        self.entries[topic].append((position, item))
+
+    def items(self, topic: Topic) -> list[Any]:
+        return [item for _, item in self.entries.get(topic, ())]
+
+    def reject(self, topic: Topic, record: Record, reason: str, detail: str) -> None:
+        self.dead_letters.append(
+            DeadLetter(
+                reason=reason,
+                detail=detail[:1000],
+                topic=topic,
+                partition=self.partition,
+                offset=record.offset,
+                key=record.key and record.key[:1000],
+                value=record.value[:MAX_LETTER_BYTES],
+            )
+        )
+
+
+class Cursor:
+    """The unread records of one topic. `offset` and `seen` are all that a snapshot needs of it."""
+
+    def __init__(self, topic: Topic, offset: int = 0, seen: Position = START) -> None:
+        self.topic = topic
+        self.offset = offset  # of the first record that is not wholly used
+        self.seen = seen
+        self.records: deque[Record] = deque()
+        self._entries: deque[Entry] = deque()  # what is left of records[0]
+
+    def pop_record(self) -> Record:
+        record = self.records.popleft()
+        self.offset = record.offset + 1
+        return record
+
+    def peek(self, out: Outbox) -> Entry | None:
+        """The next entry of a batched topic that is no duplicate, or None if there is none yet."""
+        while not self._entries and self.records:
+            try:
+                self._entries.extend(decode_batch(self.topic, self.records[0].value, self.seen))
+            except InputError as problem:
+                out.reject(self.topic, self.records[0], "malformed", str(problem))
+            if not self._entries:
+                self.pop_record()
+        return self._entries[0] if self._entries else None
+
+    def drop(self) -> None:
+        """Mark the entry that `peek` gave as used."""
+        position, _ = self._entries.popleft()
+        self.seen = position or self.seen
+        if not self._entries:
+            self.pop_record()
+
+
+State = TypeVar("State")
+Inputs = Mapping[Topic, Cursor]
+
+
+@dataclass(frozen=True)
+class Service(Generic[State]):
+    name: str
+    inputs: tuple[Topic, ...]
+    state_topic: Topic
+    state_type: type[State]  # a msgspec Struct whose defaults are the empty state
+    # Uses what it can of the inputs and changes the state in place. It may leave records for later.
+    step: Callable[[State, Inputs, Outbox], None]
+    # An input that must be read to its end before any record of the others is used.
+    read_first: Topic | None = None
+    # Whether the step needs to hear that time passes on a quiet raw partition.
+    wants_ticks: Callable[[State], bool] = lambda _: False

@@ -1,0 +1,1 @@
+"""Signal processing on a link's last seconds."""

@@ -1,0 +1,1 @@
+"""A model of mast, dish, path and IMU that knows the truth."""

@@ -1,0 +1,46 @@
+"""The named scenarios of `swaywatch simulate` and of the demo's fleet."""
+
+from dataclasses import replace
+
+from swaywatch.shared.simulation.link import Fade, Radio, Scenario
+from swaywatch.shared.simulation.motion import ROLL, TILT, TWIST, Mast, Mode
+
+
+def _steady(hz: float, size_deg: float, offset_deg: float) -> Mast:
+    return Mast((Mode(TILT, hz, size_deg),), (0, offset_deg, 0))
+
+
+def _windy(beamwidth_deg: float) -> Mast:
+    shares = ((TILT, 1.3, 0.14), (ROLL, 1.4, 0.12), (TWIST, 2.4, 0.13))
+    modes = tuple(Mode(axis, hz, share * beamwidth_deg, gusty=True) for axis, hz, share in shares)
+    return Mast(modes, (0, 0.06 * beamwidth_deg, -0.1 * beamwidth_deg))
+
+
+# A shower every five minutes for a day, so that a long demo keeps raining.
+_SHOWERS = tuple(Fade(start_s, start_s + 110, 14) for start_s in range(15, 86_400, 300))
+_CHANGING = Mast(
+    (
+        Mode(TWIST, 1.9, 2.4, damping_ratio=0.05, driven_s=((6, 14), (74, 82))),
+        Mode(TILT, 1.5, 2.4, damping_ratio=0.05, driven_s=((28, 36), (47, 55))),
+    )
+)
+
+SCENARIOS: dict[str, Scenario] = {
+    "still": Scenario(),
+    "balanced": Scenario(_steady(3.0, 2.9, 0.03)),
+    "partly-balanced": Scenario(_steady(1.0, 2.5, 0.7)),
+    "almost-unbalanced": Scenario(_steady(2.0, 2.2, 1.3)),
+    "misaligned": Scenario(_steady(2.2, 0.9, 2.2)),
+    "changing-axis": Scenario(_CHANGING),
+    "obstruction": Scenario(_steady(1.4, 2.4, 0.4), fades=(Fade(30, 33, 25),)),
+    "rain": Scenario(fades=_SHOWERS),
+    "sway-in-rain": Scenario(_steady(1.2, 2.3, 0.5), fades=_SHOWERS),
+    "roll-in-rain": Scenario(Mast((Mode(ROLL, 1.3, 2.0),)), fades=_SHOWERS),
+    "far-end": Scenario(far_mast=_steady(1.1, 2.4, 0.3)),
+    "power-control": Scenario(_steady(1.7, 2.2, 0.5), power_steps=((22.4, 3), (35.1, 6), (48.7, -2))),
+    "wind": Scenario(_windy(4.6)),
+    "wind-eband": Scenario(_windy(0.5), beamwidth_deg=0.5),
+}
+SCENARIOS["lossy"] = replace(
+    SCENARIOS["partly-balanced"], radio=Radio(gaps_s=((24.3, 24.7), (37.2, 41.2), (55.5, 56.4)))
+)

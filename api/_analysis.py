@@ -14,7 +14,8 @@ from swaywatch.api._pipeline import run_samples
 from swaywatch.api._verdict import Findings
 from swaywatch.shared.antenna.pattern import Dish, Pattern
 from swaywatch.shared.messages.channels import Samples
-from swaywatch.shared.messages.links import DEFAULT_MODEL, Link
+from swaywatch.shared.messages.links import Link
+from swaywatch.shared.messages.models import DEFAULT_MODEL
 from swaywatch.shared.messages.tables import seconds_table, theta_table
 from swaywatch.shared.messages.topics import Topic
 from swaywatch.shared.recordings.files import Recording, read_pattern, samples_from_columns
@@ -47,13 +48,14 @@ def analyze(
     link = make_link(antenna, model, mast_height_m, hop_length_m)
     file = Recording(Path(recording)) if isinstance(recording, str | os.PathLike) else None
     blocks: Iterable[Samples] = file or [samples_from_columns(recording)]
-    findings, thetas = Findings(), []
+    findings, thetas, causes = Findings(), [], []
     for turn in run_samples(LINK_ID, link, blocks):
         findings.add(turn)
         thetas += turn.items[Topic.THETA]
+        causes += turn.items[Topic.CAUSES]
     return Analysis(
         theta=theta_table(thetas),
-        seconds=seconds_table(findings.causes),
+        seconds=seconds_table(causes),
         events=msgspec.to_builtins(findings.events),
         verdict=findings.verdict(),
         notes=(file.notes if file else []) + findings.notes(),

@@ -48,7 +48,7 @@ def run_samples(link_id: str, link: Link, blocks: Iterable[Samples]) -> Iterator
 
     log.append(Topic.LINKS, msgspec.json.encode(link), link_id.encode())
     for block in blocks:
-        for count, frame in enumerate(encode_frames(link_id, block, MAX_FRAME_SAMPLES), 1):
+        for count, frame in enumerate(encode_frames(link_id, 0, block, MAX_FRAME_SAMPLES), 1):
             log.append(Topic.RAW, frame)
             if count % _FRAMES_PER_TURN == 0:
                 yield run()

@@ -1,9 +1,9 @@
-"""Gathers the per-second results of a recording, and sums them up in words."""
+"""Sums a recording up in words. It keeps only the events, so a long recording takes no more memory."""
 
 from collections import Counter
 
 from swaywatch.api._pipeline import Turn
-from swaywatch.shared.messages.results import Causes, Event, Kind, Summary
+from swaywatch.shared.messages.results import Event, Kind
 from swaywatch.shared.messages.topics import Topic
 
 CAUSE_NAMES = {
@@ -27,28 +27,23 @@ _COUNT_NOTES = {
 
 class Findings:
     def __init__(self) -> None:
-        self.summaries: list[Summary] = []
-        self.causes: list[Causes] = []
+        self.seconds = 0
+        self.has_level = self.has_gyro = self.was_valid = False
         self._events: dict[str, Event] = {}
         self._counts: Counter[str] = Counter()
 
     def add(self, turn: Turn) -> None:
-        self.summaries += turn.items[Topic.THETA_SUMMARY]
-        self.causes += turn.items[Topic.CAUSES]
+        self.seconds += len(turn.items[Topic.CAUSES])
+        for summary in turn.items[Topic.THETA_SUMMARY]:
+            self.has_level |= summary.path_level_dbm is not None
+            self.has_gyro |= summary.gyro_works
+            self.was_valid |= summary.valid
         self._events |= {event.id: event for event in turn.items[Topic.EVENTS]}
         self._counts += turn.counts
 
     @property
     def events(self) -> list[Event]:
         return sorted(self._events.values(), key=lambda event: (event.epoch, event.start_s))
-
-    @property
-    def has_level(self) -> bool:
-        return any(summary.path_level_dbm is not None for summary in self.summaries)
-
-    @property
-    def has_gyro(self) -> bool:
-        return any(summary.gyro_works for summary in self.summaries)
 
     def notes(self) -> list[str]:
         notes = [text.format(self._counts[name]) for name, text in _COUNT_NOTES.items() if self._counts[name]]
@@ -62,8 +57,8 @@ class Findings:
 
     def verdict(self) -> str:
         """One sentence."""
-        total_s = len(self.causes)
-        if not any(summary.valid for summary in self.summaries):
+        total_s = self.seconds
+        if not self.was_valid:
             return f"These {total_s} s are too short or too broken for a verdict: the estimate never became valid."
         found = [event for event in self.events if event.kind in CAUSE_NAMES]
         if not found:

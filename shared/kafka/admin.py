@@ -13,7 +13,6 @@ from swaywatch.shared.kafka.broker import MAX_RECORD_BYTES, Broker
 from swaywatch.shared.messages.topics import Topic
 
 DEFAULT_PARTITIONS = 12
-DEFAULT_RETENTION_HOURS = 24.0
 
 _HOUR_MS = 3_600_000
 _STATE = {topic for topic in Topic if topic.endswith(("-state", "-table"))}
@@ -43,10 +42,7 @@ def _advised(topic: Topic, retention_hours: float, replicas: int) -> dict[str, s
 
 
 async def create_topics(
-    broker: Broker,
-    partitions: int | None = None,
-    replicas: int | None = None,
-    retention_hours: float = DEFAULT_RETENTION_HOURS,
+    broker: Broker, partitions: int | None, replicas: int | None, retention_hours: float
 ) -> tuple[list[str], int]:
     """Creates those that are missing and changes none. Returns their names and the partition count."""
     async with broker.admin() as admin:

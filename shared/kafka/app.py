@@ -7,6 +7,7 @@ and filter state go through the worker alone.
 import asyncio
 import logging
 import signal
+import socket
 import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -34,6 +35,10 @@ class Listen:
     bind: str
     port: int
     advertise: str  # the host at which the service's other replicas reach this one
+
+    @classmethod
+    def on(cls, bind: str, port: int, advertise: str | None) -> "Listen":
+        return cls(bind, port, advertise or (socket.gethostname() if bind in ("0.0.0.0", "::") else bind))
 
 
 async def serve(

@@ -32,7 +32,6 @@ from swaywatch.shared.runtime.partition import encode_outbox
 from swaywatch.shared.runtime.snapshots import Snapshot, snapshot_records
 from swaywatch.shared.runtime.step import Outbox, Service
 
-DEFAULT_SNAPSHOT_S = 10.0
 _WEDGED_AFTER_S = 60.0
 _TICK_S = 1.0
 _LAG_EVERY_S = 5.0
@@ -42,7 +41,7 @@ _log = logging.getLogger(__name__)
 
 class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
     def __init__(
-        self, service: Service[Any], broker: Broker, metrics: Metrics, snapshot_s: float = DEFAULT_SNAPSHOT_S
+        self, service: Service[Any], broker: Broker, metrics: Metrics, snapshot_s: float
     ) -> None:
         self.service, self.ready = service, False
         self._broker, self._metrics, self._snapshot_s = broker, metrics, snapshot_s

@@ -1,6 +1,5 @@
 """A link's entry in the inventory."""
 
-from enum import StrEnum
 from functools import cached_property
 from typing import Literal
 
@@ -9,15 +8,9 @@ import msgspec
 from swaywatch.shared.antenna.lobe import MainLobe, fit_main_lobe
 from swaywatch.shared.antenna.pattern import Dish, Pattern, f699_pattern
 from swaywatch.shared.errors import InputError
+from swaywatch.shared.messages.models import DEFAULT_MODEL, Model
 
 MAX_ID_BYTES = 200
-
-
-class Model(StrEnum):
-    SINGLE_AXIS = "single-axis"
-
-
-DEFAULT_MODEL = Model.SINGLE_AXIS
 
 
 class Link(msgspec.Struct, frozen=True, dict=True, kw_only=True, forbid_unknown_fields=True):

@@ -40,9 +40,9 @@ def encode_frame(frame: RadioFrame) -> bytes:
     return header + link + time_us.astype("<i8").tobytes() + values.astype("<f4").tobytes()
 
 
-def encode_frames(link: str, samples: Samples, per_frame: int) -> Iterator[bytes]:
+def encode_frames(link: str, boot: int, samples: Samples, per_frame: int) -> Iterator[bytes]:
     for start in range(0, len(samples.time_us), per_frame):
-        yield encode_frame(RadioFrame(link, 0, samples.rows(start, start + per_frame)))
+        yield encode_frame(RadioFrame(link, boot, samples.rows(start, start + per_frame)))
 
 
 def decode_record(value: bytes) -> list[RadioFrame]:

@@ -17,13 +17,11 @@ from swaywatch.shared.messages.topics import Topic
 from swaywatch.shared.monitoring.links import LinkGauges
 from swaywatch.shared.runtime.step import Outbox
 
-DEFAULT_MAX_LINK_SERIES = 2_000
-
 
 class Metrics:
     CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
-    def __init__(self, max_links: int = DEFAULT_MAX_LINK_SERIES) -> None:
+    def __init__(self, max_links: int) -> None:
         disable_created_metrics()  # type: ignore[no-untyped-call]
         self._registry = registry = CollectorRegistry()
         ProcessCollector(registry=registry)

@@ -1,0 +1,92 @@
+"""Flags that several commands share, and what they become."""
+
+import logging
+import math
+from collections.abc import Coroutine
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+
+import typer
+
+from swaywatch.shared.errors import InputError
+from swaywatch.shared.messages.models import DEFAULT_MODEL as DEFAULT_MODEL
+from swaywatch.shared.messages.models import Model
+
+if TYPE_CHECKING:
+    from swaywatch.shared.kafka.broker import Broker
+    from swaywatch.shared.messages.links import Link
+
+Result = TypeVar("Result")
+
+
+class ServiceName(StrEnum):
+    INGEST = "ingest"
+    FEATURES = "features"
+    ESTIMATOR = "estimator"
+    CORRELATE = "correlate"
+
+
+class LogLevel(StrEnum):
+    DEBUG = "debug"
+    INFO = "info"
+    WARNING = "warning"
+    ERROR = "error"
+
+
+def refuse_nan(value: Any) -> Any:
+    """NaN passes every check of a range."""
+    if isinstance(value, float) and math.isnan(value):
+        raise typer.BadParameter("it must be a number")
+    return value
+
+
+def setting(name: str, text: str, **more: Any) -> Any:
+    """A flag that the environment may also give."""
+    more = {"callback": refuse_nan, **more} if "min" in more else more
+    return typer.Option(envvar=f"SWAYWATCH_{name.upper()}", help=text, **more)
+
+
+Kafka = Annotated[str, setting("kafka", "Brokers, with commas between.", metavar="HOST:PORT")]
+Prefix = Annotated[str, setting("prefix", "Starts the name of every topic and group.")]
+Port = Annotated[int, setting("port", "For HTTP.", min=1, max=65535)]
+RecordingFile = Annotated[Path, typer.Argument(help="CSV, perhaps gzipped.")]
+OutFolder = Annotated[Path, typer.Option(metavar="DIR", help="Where the files go.")]
+Antenna = Annotated[Path | None, typer.Option(metavar="PATTERN", help="CSV with angle_deg and gain_db.")]
+Diameter = Annotated[float | None, typer.Option(help="The dish's, if there is no pattern.")]
+Frequency = Annotated[float | None, typer.Option(help="The link's, if there is no pattern.")]
+ModelName = Annotated[Model, typer.Option(help="How θ is estimated.")]
+MastHeight = Annotated[float | None, typer.Option(help="With the hop's length, checks the feed's shift.")]
+HopLength = Annotated[float | None, typer.Option(help="The distance to the far end.")]
+
+
+def link_from_flags(
+    antenna: Path | None,
+    diameter_m: float | None,
+    frequency_ghz: float | None,
+    model: Model,
+    mast_height_m: float | None,
+    hop_length_m: float | None,
+) -> "Link":
+    from swaywatch.api._analysis import make_link
+    from swaywatch.shared.antenna.pattern import Dish
+
+    if antenna is not None:
+        return make_link(antenna, model, mast_height_m, hop_length_m)
+    if diameter_m is None or frequency_ghz is None:
+        raise InputError("give --antenna, or both --diameter-m and --frequency-ghz")
+    return make_link(Dish(diameter_m, frequency_ghz), model, mast_height_m, hop_length_m)
+
+
+def broker(servers: str, prefix: str) -> "Broker":
+    from swaywatch.shared.kafka.broker import Broker
+
+    # aiokafka logs each failed attempt. The error that it raises in the end says the same.
+    logging.getLogger("aiokafka").addHandler(logging.NullHandler())
+    return Broker(servers, prefix)
+
+
+def run_async(work: Coroutine[Any, Any, Result]) -> Result:
+    import uvloop
+
+    return uvloop.run(work)

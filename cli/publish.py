@@ -1,0 +1,60 @@
+"""`swaywatch publish`: plays a recording into the raw topic."""
+
+import asyncio
+import itertools
+import secrets
+import sys
+import time
+from pathlib import Path
+
+from swaywatch.shared.kafka.broker import Broker
+from swaywatch.shared.kafka.publisher import open_publisher
+from swaywatch.shared.messages.channels import US_PER_S, Samples
+from swaywatch.shared.messages.links import Link, check_link_id
+from swaywatch.shared.messages.radio import RadioFrame, encode_frame, encode_frames
+from swaywatch.shared.recordings.files import Recording
+
+_FRAME_SAMPLES = 10
+# A longer step is taken for a wild stamp or a clock that was set, and is not waited out.
+_LONGEST_WAIT_S = 10.0
+
+
+async def publish_file(path: Path, link_id: str, link: Link, broker: Broker, speed: float | None) -> None:
+    check_link_id(link_id)
+    recording = Recording(path)
+    # A fault late in the file must not leave half of it in the log. A pipe can be read only once.
+    blocks = iter(recording)
+    if path.is_file():
+        for _ in Recording(path):
+            pass
+    first = next(blocks)
+    # Each run is a reboot of the radio. Otherwise a second run's samples would be dropped as repeats.
+    boot, count, pace = secrets.randbits(32), 0, _Pace(speed or 1)
+    async with open_publisher(broker) as publisher:
+        await publisher.register({link_id: link})
+        for block in itertools.chain([first], blocks):
+            count += len(block.time_us)
+            if speed is None:
+                await publisher.send((link_id, frame) for frame in encode_frames(link_id, boot, block, 100))
+                continue
+            for start in range(0, len(block.time_us), _FRAME_SAMPLES):
+                samples = block.rows(start, start + _FRAME_SAMPLES)
+                await pace.wait_for(samples)
+                await publisher.send([(link_id, encode_frame(RadioFrame(link_id, boot, samples)))])
+    for note in recording.notes:
+        print(f"note: {note}", file=sys.stderr)
+    print(f"Sent {count} samples as link {link_id}.")
+
+
+class _Pace:
+    def __init__(self, speed: float) -> None:
+        self._speed = speed
+        self._last: tuple[int, float] | None = None  # a sample's time, and when it was due
+
+    async def wait_for(self, samples: Samples) -> None:
+        time_us = int(samples.time_us[-1])
+        last_us, due_s = self._last or (time_us, time.monotonic())
+        step_s = (time_us - last_us) / US_PER_S
+        due_s += step_s / self._speed if 0 < step_s <= _LONGEST_WAIT_S else 0
+        self._last = time_us, due_s
+        await asyncio.sleep(due_s - time.monotonic())

@@ -1,0 +1,19 @@
+"""`swaywatch simulate`."""
+
+from pathlib import Path
+
+import polars as pl
+
+from swaywatch.api._simulation import simulate_in_parts
+from swaywatch.cli.outputs import append_csv, staged
+
+
+def simulate_files(scenario: str, seconds: float, seed: int, out: Path) -> None:
+    parts = simulate_in_parts(scenario, seconds, seed)
+    with staged(out) as folder:
+        for part in parts:
+            append_csv(folder / "recording.csv", part.recording)
+            append_csv(folder / "truth.csv", part.truth.select(pl.all().round(6)))
+        pattern = {"angle_deg": part.antenna.angle_deg, "gain_db": part.antenna.gain_db}
+        append_csv(folder / "antenna.csv", pl.DataFrame(pattern))
+    print(f"Wrote recording.csv, truth.csv and antenna.csv to {out}")

@@ -1,0 +1,90 @@
+"""`swaywatch tail`: a topic as JSON lines."""
+
+import contextlib
+import sys
+import time
+from collections.abc import Callable
+from typing import Any
+
+import msgspec
+import numpy as np
+import polars as pl
+
+from swaywatch.shared.errors import InputError
+from swaywatch.shared.kafka.broker import Broker
+from swaywatch.shared.kafka.subscriber import subscribe
+from swaywatch.shared.messages.channels import CHANNELS, US_PER_S, Samples
+from swaywatch.shared.messages.radio import decode_record
+from swaywatch.shared.messages.results import Theta
+from swaywatch.shared.messages.samples import Frame, SampleItem
+from swaywatch.shared.messages.tables import theta_table
+from swaywatch.shared.messages.topics import Topic
+from swaywatch.shared.runtime.step import Record
+
+
+async def tail_topic(name: str, broker: Broker, from_start: bool, idle_exit_s: float | None) -> None:
+    topic = next((topic for topic in _FORMATS if name in (topic, broker.name(topic))), None)
+    if topic is None:
+        raise InputError(f"there is no topic {name!r} to print; choose from {', '.join(_FORMATS)}")
+    heard_s = None
+    async with contextlib.aclosing(subscribe(broker, topic, from_start)) as batches:
+        async for items in batches:
+            lines = b"".join(map(_FORMATS[topic], items))
+            sys.stdout.buffer.write(lines)
+            sys.stdout.buffer.flush()
+            if lines or heard_s is None:
+                heard_s = time.monotonic()
+            elif idle_exit_s is not None and time.monotonic() - heard_s >= idle_exit_s:
+                return
+
+
+def _json(item: Any) -> bytes:
+    return msgspec.json.encode(item) + b"\n"
+
+
+def _rows(table: pl.DataFrame, link: str, **more: int) -> bytes:
+    labels = [pl.lit(value).alias(name) for name, value in more.items()]
+    return table.select(pl.lit(link).alias("link"), pl.all(), *labels).write_ndjson().encode()
+
+
+def _samples_table(samples: Samples) -> pl.DataFrame:
+    channels = dict(zip(CHANNELS, np.ascontiguousarray(samples.values.T), strict=True))
+    return pl.DataFrame({"time_s": samples.time_us / US_PER_S, **channels}, nan_to_null=True)
+
+
+def _theta(block: Theta) -> bytes:
+    return _rows(theta_table([block]), block.link, epoch=block.epoch)
+
+
+def _sample_item(item: SampleItem) -> bytes:
+    is_frame = isinstance(item, Frame)
+    return _rows(_samples_table(item.samples), item.link, epoch=item.epoch) if is_frame else _json(item)
+
+
+def _raw(record: Record) -> bytes:
+    try:
+        frames = decode_record(record.value)
+    except InputError as problem:
+        return _json({"offset": record.offset, "error": str(problem)})
+    return b"".join(_rows(_samples_table(frame.samples), frame.link, boot=frame.boot) for frame in frames)
+
+
+def _parsed(record: Record) -> Any:
+    try:
+        return msgspec.json.decode(record.value or b"null")
+    except (ValueError, RecursionError, msgspec.DecodeError):
+        return record.value.decode(errors="replace")
+
+
+def _link(record: Record) -> bytes:
+    return _json({"link": (record.key or b"").decode(errors="replace"), "settings": _parsed(record)})
+
+
+_FORMATS: dict[Topic, Callable[[Any], bytes]] = {
+    Topic.THETA: _theta,
+    **dict.fromkeys((Topic.THETA_SUMMARY, Topic.CAUSES, Topic.EVENTS, Topic.PARAMS), _json),
+    Topic.DEAD_LETTER: lambda record: _json(_parsed(record)),
+    Topic.SAMPLES: _sample_item,
+    Topic.RAW: _raw,
+    Topic.LINKS: _link,
+}

@@ -48,18 +48,24 @@ class Findings:
     def notes(self) -> list[str]:
         notes = [text.format(self._counts[name]) for name, text in _COUNT_NOTES.items() if self._counts[name]]
         if self._counts["epoch"] > 1:
-            notes.append(f"the clock jumps {self._counts['epoch'] - 1} times; the estimate starts afresh each time")
+            notes.append(
+                f"the clock jumps {self._counts['epoch'] - 1} times; the estimate starts afresh each time"
+            )
         if not self.has_level:
-            notes.append("there is no rssi_dbm: θ is the motion about the resting position, and losses are predicted")
+            notes.append(
+                "there is no rssi_dbm: θ is the motion about the resting position, and losses are predicted"
+            )
         if not self.has_gyro:
-            notes.append("the gyro is missing or stuck: θ comes from the level alone, and may be the far end's")
+            notes.append(
+                "the gyro is missing or stuck: θ comes from the level alone, and may be the far end's"
+            )
         return notes
 
     def verdict(self) -> str:
         """One sentence."""
         total_s = self.seconds
         if not self.was_valid:
-            return f"These {total_s} s are too short or too broken for a verdict: the estimate never became valid."
+            return f"These {total_s} s are too short or too broken for a verdict: θ never became valid."
         found = [event for event in self.events if event.kind in CAUSE_NAMES]
         if not found:
             looked_for = "sway, misalignment or fade" if self.has_level else "sway"

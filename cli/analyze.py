@@ -22,7 +22,10 @@ from swaywatch.shared.recordings.files import Recording
 def analyze_file(path: Path, link: Link, out: Path) -> None:
     recording, findings, overview = Recording(path), Findings(), Overview()
     console = Console(stderr=True)
-    with staged(out) as folder, Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
+    with (
+        staged(out) as folder,
+        Progress(console=console, transient=True, disable=not console.is_terminal) as bar,
+    ):
         task = bar.add_task("Analysing", total=1)
         for turn in run_samples(LINK_ID, link, recording):
             findings.add(turn)
@@ -31,8 +34,11 @@ def analyze_file(path: Path, link: Link, out: Path) -> None:
                 append_csv(folder / "theta.csv", theta_table(thetas))
             append_csv(folder / "seconds.csv", seconds_table(turn.items[Topic.CAUSES]))
             bar.update(task, completed=recording.progress)
+        overview.finish()
         notes = recording.notes + findings.notes()
-        (folder / "events.json").write_bytes(msgspec.json.format(msgspec.json.encode(findings.events)) + b"\n")
+        (folder / "events.json").write_bytes(
+            msgspec.json.format(msgspec.json.encode(findings.events)) + b"\n"
+        )
         (folder / "report.html").write_bytes(render_report(path.name, link, findings, overview, notes))
     for note in notes:
         print(f"note: {note}", file=sys.stderr)

@@ -27,7 +27,7 @@ def load_config(context: typer.Context, path: Path | None) -> Path | None:
             raise InputError(f"{path}: {key} must be one value, not a table")
         text = ",".join(map(str, value)) if isinstance(value, list) else str(value)
         try:
-            flags[name].type.convert(text, None, context)
+            flags[name].process_value(context, text)
         except typer.BadParameter as problem:
             raise InputError(f"{path}: {key}: {problem.message}") from None
         context.default_map[name] = text

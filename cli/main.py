@@ -13,7 +13,9 @@ from swaywatch.cli.config import load_config
 from swaywatch.shared.errors import InputError, LogError
 from swaywatch.shared.messages.topics import DEFAULT_PREFIX, Topic
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
 topics = typer.Typer(no_args_is_help=True, help="Manage the Kafka topics.", rich_markup_mode=None)
 app.add_typer(topics, name="topics")
 
@@ -83,7 +85,9 @@ def create(
     partitions: Annotated[
         int | None, typer.Option(min=1, max=10_000, help="Default: as the existing topics, or 12.")
     ] = None,
-    replicas: Annotated[int | None, typer.Option(min=1, help="Default: one for each broker, up to 3.")] = None,
+    replicas: Annotated[
+        int | None, typer.Option(min=1, help="Default: one for each broker, up to 3.")
+    ] = None,
     retention_hours: Annotated[float, typer.Option(min=0.1, max=1e6, help="For samples and results.")] = 24,
     prefix: o.Prefix = DEFAULT_PREFIX,
 ) -> None:
@@ -108,7 +112,8 @@ def run(
     max_link_series: Annotated[int, o.setting("max_link_series", "Most links on /metrics.", min=0)] = 2000,
     log_level: Annotated[o.LogLevel, o.setting("log_level", "The least that is logged.")] = o.LogLevel.INFO,
     config: Annotated[
-        Path | None, o.setting("config", "A TOML file of these settings.", callback=load_config, is_eager=True)
+        Path | None,
+        o.setting("config", "A TOML file of these settings.", callback=load_config, is_eager=True),
     ] = None,
 ) -> None:
     """Run one service until SIGTERM. A flag beats the environment, which beats the file."""

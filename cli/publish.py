@@ -22,11 +22,8 @@ _LONGEST_WAIT_S = 10.0
 async def publish_file(path: Path, link_id: str, link: Link, broker: Broker, speed: float | None) -> None:
     check_link_id(link_id)
     recording = Recording(path)
-    # A fault late in the file must not leave half of it in the log. A pipe can be read only once.
+    _check_whole(path)
     blocks = iter(recording)
-    if path.is_file():
-        for _ in Recording(path):
-            pass
     first = next(blocks)
     # Each run is a reboot of the radio. Otherwise a second run's samples would be dropped as repeats.
     boot, count, pace = secrets.randbits(32), 0, _Pace(speed or 1)
@@ -44,6 +41,12 @@ async def publish_file(path: Path, link_id: str, link: Link, broker: Broker, spe
     for note in recording.notes:
         print(f"note: {note}", file=sys.stderr)
     print(f"Sent {count} samples as link {link_id}.")
+
+
+def _check_whole(path: Path) -> None:
+    """A fault late in the file must not leave half of it in the log. A pipe can be read only once."""
+    for _ in Recording(path) if path.is_file() else ():
+        pass
 
 
 class _Pace:

@@ -63,13 +63,17 @@ def _program(name: str) -> str:
                 "Kafka needs Java 17 or later and Maven. Install them (on Debian: apt install "
                 "default-jre-headless maven), or install micromamba, which then fetches both without root"
             )
-        _run(["micromamba", "create", "-y", "-q", "-p", str(own), "-c", "conda-forge", "openjdk>=17", "maven"])
+        _run(
+            ["micromamba", "create", "-y", "-q", "-p", str(own), "-c", "conda-forge", "openjdk>=17", "maven"]
+        )
     os.environ["JAVA_HOME"] = str(own / "lib" / "jvm")
     return str(own / "bin" / name)
 
 
 def _java_version(java: str) -> int:
-    found = re.search(r'version "(\d+)', subprocess.run([java, "-version"], capture_output=True, text=True).stderr)
+    found = re.search(
+        r'version "(\d+)', subprocess.run([java, "-version"], capture_output=True, text=True).stderr
+    )
     return int(found[1]) if found else 0
 
 

@@ -59,7 +59,10 @@ def name_causes(window: Window, summary: Summary, memory: Memory, lobe: MainLobe
     causes.misaligned_db = float(lobe.loss_db(summary.offset_deg or 0.0))
 
     causes.sway, causes.far_sway = causes.sway_db >= HARMFUL_DB, causes.far_sway_db >= HARMFUL_DB
-    causes.path_fade, causes.misaligned = causes.path_fade_db >= PATH_FADE_DB, causes.misaligned_db >= HARMFUL_DB
+    causes.path_fade, causes.misaligned = (
+        causes.path_fade_db >= PATH_FADE_DB,
+        causes.misaligned_db >= HARMFUL_DB,
+    )
     _describe_motion(causes, window, lobe)
     if far_hz and causes.far_sway and not causes.sway:
         causes.sway_hz = far_hz
@@ -79,7 +82,10 @@ def tilt_deg(window: Window) -> float:
 
 def _correlate(causes: Causes, window: Window) -> None:
     found = spectra.correlate(window.values[IMU], window.values[LEVEL])
-    causes.correlation_plain, causes.correlation_doubled = float(found.plain.max()), float(found.doubled.max())
+    causes.correlation_plain, causes.correlation_doubled = (
+        float(found.plain.max()),
+        float(found.doubled.max()),
+    )
     causes.correlation = float(found.best.max())
     if causes.correlation >= spectra.STRONG_CORRELATION:
         causes.correlated_with = CHANNELS[int(np.argmax(found.best))].rpartition("_")[0]

@@ -61,7 +61,11 @@ class Events(msgspec.Struct):
                 changes += self._close(kind)
         for kind, size_db in holding.items():
             spell = self.spells.setdefault(kind, _Spell(second, second))
-            spell.last_s, spell.seconds, spell.peak_db = second, spell.seconds + 1, max(spell.peak_db, size_db)
+            spell.last_s, spell.seconds, spell.peak_db = (
+                second,
+                spell.seconds + 1,
+                max(spell.peak_db, size_db),
+            )
             if spell.seconds == _RULES[kind].opens_after_s:
                 changes.append(self._event(kind, spell, None))
         return changes
@@ -71,7 +75,11 @@ class Events(msgspec.Struct):
 
     def _close(self, kind: Kind) -> list[Event]:
         spell = self.spells.pop(kind)
-        return [self._event(kind, spell, spell.last_s + 1)] if spell.seconds >= _RULES[kind].opens_after_s else []
+        return (
+            [self._event(kind, spell, spell.last_s + 1)]
+            if spell.seconds >= _RULES[kind].opens_after_s
+            else []
+        )
 
     def _event(self, kind: Kind, spell: _Spell, end_s: int | None) -> Event:
         # From the log alone, so that a replay names the same event again and opens no second one.

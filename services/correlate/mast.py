@@ -30,7 +30,9 @@ def damping_ratio(rate_dps: Floats) -> float | None:
     Wind feeds the swing while it damps, so only swings that shrink by a steady ratio count.
     """
     prominence = 0.1 * float(np.abs(rate_dps).max())
-    turns = np.sort(np.concatenate([signal.find_peaks(s * rate_dps, prominence=prominence)[0] for s in (1, -1)]))
+    turns = np.sort(
+        np.concatenate([signal.find_peaks(s * rate_dps, prominence=prominence)[0] for s in (1, -1)])
+    )
     swings = np.abs(np.diff(rate_dps[turns]))
     if len(swings) <= _FEWEST_SWINGS:
         return None

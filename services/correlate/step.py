@@ -42,7 +42,11 @@ def step(state: CorrelateState, inputs: Inputs, out: Outbox) -> None:
     def handle(position: Position, item: LinkItem) -> bool:
         track = state.tracks.get(item.link)
         frame = item if isinstance(item, Frame) else None
-        if track and track.is_open and not (frame and (frame.epoch, frame.second) == (track.epoch, track.second)):
+        if (
+            track
+            and track.is_open
+            and not (frame and (frame.epoch, frame.second) == (track.epoch, track.second))
+        ):
             summary = state.summaries.take(side, out, position, (item.link, track.epoch, track.second))
             if summary is None:
                 return False

@@ -114,7 +114,9 @@ class SingleAxis(msgspec.Struct):
         rate_dps = params.gyro_scale * (self.turn.last_dps[params.axis] - params.bias_dps)
         # With no level to check them against, θ and the bias cannot be refined, and stay as given.
         std = 0.02 * lobe.beamwidth_deg * self.locked
-        self.near.start([angle_deg, rate_dps * self.follows_gyro, params.bias_dps, level_dbm], [std, 0, std, 0.1])
+        self.near.start(
+            [angle_deg, rate_dps * self.follows_gyro, params.bias_dps, level_dbm], [std, 0, std, 0.1]
+        )
 
     def _tune_far(self, level_dbm: float, fresh: bool, lobe: MainLobe) -> None:
         if fresh or abs(self.far.x[ANGLE]) > lobe.edge_deg:

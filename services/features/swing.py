@@ -109,7 +109,9 @@ def _swing(
     slope = lobe.slope_db_per_deg(fit.theta_deg) * inside
     # An RSSI that trails by τ still shows the loss of τ ago.
     loss_rate = slope * fit.scale * motion.rate_dps[fit.points]
-    lag_s = float(np.clip(error_db @ loss_rate / (loss_rate @ loss_rate + 1e-9), -_LONGEST_LAG_S, _LONGEST_LAG_S))
+    lag_s = float(
+        np.clip(error_db @ loss_rate / (loss_rate @ loss_rate + 1e-9), -_LONGEST_LAG_S, _LONGEST_LAG_S)
+    )
     misfit_db = float(rms(error_db - lag_s * loss_rate))
     misfit_deg = misfit_db / max(float(rms(slope)), 1 / lobe.beamwidth_deg)
     # K hides a pattern of the wrong width, but on a rigid dish K itself is known. Roll can only lower it.

@@ -92,8 +92,12 @@ class _LatestParams:
         if _FORWARDED not in request.headers:
             url, timeout = owner.with_path(request.rel_url.raw_path, encoded=True), aiohttp.ClientTimeout(5)
             try:
-                async with self._app.http_client.get(url, headers={_FORWARDED: "1"}, timeout=timeout) as reply:
-                    return view.bytes(await reply.read(), content_type="application/json", status=reply.status)
+                async with self._app.http_client.get(
+                    url, headers={_FORWARDED: "1"}, timeout=timeout
+                ) as reply:
+                    return view.bytes(
+                        await reply.read(), content_type="application/json", status=reply.status
+                    )
             except (aiohttp.ClientError, TimeoutError) as problem:
                 _log.warning("replica %s does not answer: %r", owner, problem)
         return view.json({"error": "the replica that holds this link does not answer; try again"}, status=503)
@@ -101,7 +105,9 @@ class _LatestParams:
 
 def add_params_table(app: faust.App, broker: Broker, partitions: int) -> None:
     latest = _LatestParams(app, broker, partitions)
-    feed = app.topic(broker.name(Topic.PARAMS), key_serializer="raw", value_serializer="raw", allow_empty=True)
+    feed = app.topic(
+        broker.name(Topic.PARAMS), key_serializer="raw", value_serializer="raw", allow_empty=True
+    )
 
     async def fold(stream: Any) -> None:
         await latest.fold(stream)

@@ -37,6 +37,7 @@ class Sequencer(msgspec.Struct):
     epoch: int = -1
     boot: int = 0
     last_us: int | None = None
+    step_us: int = GAP_US  # between the last two samples
     ahead: list[_Held] = []  # after a gap, in rising order
     behind: list[_Held] = []  # far in the past: the start of a clock step, or wild stamps
 
@@ -46,7 +47,8 @@ class Sequencer(msgspec.Struct):
             self._restart(released, counts)
             self.boot = boot
         if self._continues(samples):
-            self.last_us = int(samples.time_us[-1])
+            before_us, last_us = [self.last_us, *samples.time_us[-2:].tolist()][-2:]
+            self.last_us, self.step_us = last_us, last_us - before_us
             return [Run(self.epoch, samples)]
         for time_us, values in zip(samples.time_us.tolist(), samples.values, strict=True):
             self._offer(_Held(time_us, values.tobytes()), released, counts)
@@ -95,7 +97,9 @@ class Sequencer(msgspec.Struct):
         if self.last_us is None:
             # A first sample has nothing to follow, so its successor vouches for it.
             return len(self.ahead) > 1 and self.ahead[1].time_us - self.ahead[0].time_us <= GAP_US
-        return self.ahead[0].time_us - self.last_us <= GAP_US
+        # One that was overtaken is being caught up with, and must let all of that frame go first.
+        longest_us = min(GAP_US, 3 * self.step_us // 2) if self.ahead[0].overtaken else GAP_US
+        return self.ahead[0].time_us - self.last_us <= longest_us
 
     def _release(self, released: list[tuple[int, _Held]], counts: Counter[str]) -> None:
         sample = self.ahead.pop(0)
@@ -104,6 +108,7 @@ class Sequencer(msgspec.Struct):
             counts["epoch"] += 1
         elif sample.time_us - self.last_us > GAP_US:
             counts["gap"] += 1
+        self.step_us = GAP_US if self.last_us is None else sample.time_us - self.last_us
         self.last_us = sample.time_us
         released.append((self.epoch, sample))
 

@@ -44,7 +44,9 @@ class Claim:
             self.has_news, self.fed_s = True, time.monotonic()
 
     def is_full(self, topic: Topic) -> bool:
-        return sum(len(record.value) for record in self.partition.cursors[topic].records) > _MOST_WAITING_BYTES
+        return (
+            sum(len(record.value) for record in self.partition.cursors[topic].records) > _MOST_WAITING_BYTES
+        )
 
 
 async def restore(broker: Broker, service: Service[Any], numbers: list[int], reader: Reader) -> list[Claim]:

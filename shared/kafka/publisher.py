@@ -28,7 +28,9 @@ class Publisher:
 
     async def _send(self, topic: Topic, records: Iterable[tuple[str, bytes]]) -> None:
         name = self._broker.name(topic)
-        await asyncio.gather(*[await self._producer.send(name, value, key.encode()) for key, value in records])
+        await asyncio.gather(
+            *[await self._producer.send(name, value, key.encode()) for key, value in records]
+        )
 
 
 @asynccontextmanager

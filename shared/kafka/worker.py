@@ -40,9 +40,7 @@ _log = logging.getLogger(__name__)
 
 
 class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
-    def __init__(
-        self, service: Service[Any], broker: Broker, metrics: Metrics, snapshot_s: float
-    ) -> None:
+    def __init__(self, service: Service[Any], broker: Broker, metrics: Metrics, snapshot_s: float) -> None:
         self.service, self.ready = service, False
         self._broker, self._metrics, self._snapshot_s = broker, metrics, snapshot_s
         self._topics = {broker.name(topic): topic for topic in service.inputs if topic != service.read_first}

@@ -28,12 +28,15 @@ def theta_table(blocks: Sequence[Theta]) -> pl.DataFrame:
     """The blocks must have the same columns, as those of one link have."""
     time_us = np.frombuffer(b"".join(block.time_us for block in blocks), "<i8")
     columns = {
-        name: np.frombuffer(b"".join(block.columns[name] for block in blocks), "<f4") for name in blocks[0].columns
+        name: np.frombuffer(b"".join(block.columns[name] for block in blocks), "<f4")
+        for name in blocks[0].columns
     }
     table = pl.DataFrame({"time_s": time_us / US_PER_S, **columns}, nan_to_null=True)
     return table.with_columns(pl.col("valid").cast(pl.Int8))
 
 
 def seconds_table(rows: Sequence[Causes]) -> pl.DataFrame:
-    fields = {name: [getattr(row, "second" if name == "time_s" else name) for row in rows] for name in _SECONDS}
+    fields = {
+        name: [getattr(row, "second" if name == "time_s" else name) for row in rows] for name in _SECONDS
+    }
     return pl.DataFrame(fields, schema=_SECONDS)

@@ -58,7 +58,9 @@ class LinkGauges(Collector):
                         family.add_metric([row.link], float(value))
                 yield family
         for name, suffix, text in (("cause", "", "1 while it holds"), ("cause_db", "_db", "What it costs")):
-            family = GaugeMetricFamily(f"swaywatch_{name}", f"A cause of fading. {text}", labels=["link", "cause"])
+            family = GaugeMetricFamily(
+                f"swaywatch_{name}", f"A cause of fading. {text}", labels=["link", "cause"]
+            )
             for row in causes:
                 for kind in FLAGGED:
                     family.add_metric([row.link, kind], float(getattr(row, kind + suffix)))

@@ -10,7 +10,15 @@ import numpy as np
 from swaywatch.shared.antenna.lobe import fit_main_lobe
 from swaywatch.shared.antenna.pattern import Pattern
 from swaywatch.shared.errors import InputError
-from swaywatch.shared.messages.channels import CHANNELS, COLUMNS, GYRO, LATEST_TIME_S, RSSI, Samples, round_samples
+from swaywatch.shared.messages.channels import (
+    CHANNELS,
+    COLUMNS,
+    GYRO,
+    LATEST_TIME_S,
+    RSSI,
+    Samples,
+    round_samples,
+)
 from swaywatch.shared.recordings.table import Rows, read_table
 
 
@@ -65,10 +73,14 @@ class Recording:
                 raise InputError(f"{self.path}, line {cells[0][0]}: {name} is {cells[0][1]!r}, not a number")
         time_s = rows.columns["time_s"]
         if not (np.abs(time_s) <= LATEST_TIME_S).any():
-            raise InputError(f"{self.path}, line {rows.lines[0]}: time_s is {time_s[0]:g}; it must be in seconds")
+            raise InputError(
+                f"{self.path}, line {rows.lines[0]}: time_s is {time_s[0]:g}; it must be in seconds"
+            )
         steps_s = np.diff(time_s[np.isfinite(time_s)])
         if len(steps_s) > 10 and np.median(steps_s) < 0:
-            raise InputError(f"{self.path}, line {rows.lines[1]}: time_s runs backwards; sort the oldest first")
+            raise InputError(
+                f"{self.path}, line {rows.lines[1]}: time_s runs backwards; sort the oldest first"
+            )
         if len(steps_s) > 10 and np.median(steps_s) > 0.1:
             raise InputError(
                 f"{self.path}, line {rows.lines[1]}: the rows are {np.median(steps_s):g} s apart, but sway "
@@ -78,18 +90,22 @@ class Recording:
         if twice := [CHANNELS[channel] for channel in given if given.count(channel) > 1]:
             raise InputError(f"{self.path}, header: {twice[0]} is given in two units")
         if not any(channel == RSSI or GYRO.start <= channel < GYRO.stop for channel in given):
-            raise InputError(f"{self.path}, header: there is neither rssi_dbm nor gyro_x_dps, gyro_y_dps, gyro_z_dps")
+            raise InputError(
+                f"{self.path}, header: there is neither rssi_dbm nor gyro_x_dps, gyro_y_dps, gyro_z_dps"
+            )
         if "rssi_dbm" in rows.columns and np.mean(rows.columns["rssi_dbm"] > 10) > 0.99:
             raise InputError(
-                f"{self.path}, line {rows.lines[0]}: rssi_dbm is {rows.columns['rssi_dbm'][0]:g}, and as high "
-                "throughout; is it the transmitted power, or is its sign missing?"
+                f"{self.path}, line {rows.lines[0]}: rssi_dbm is {rows.columns['rssi_dbm'][0]:g}, "
+                "and as high throughout; is it the transmitted power, or is its sign missing?"
             )
 
 
 def samples_from_columns(table: Any) -> Samples:
     """From a mapping or a data frame of any library, with the columns of a recording."""
     try:
-        columns = {name: np.asarray(table[name], dtype=float) for name in ("time_s", *COLUMNS) if name in table}
+        columns = {
+            name: np.asarray(table[name], dtype=float) for name in ("time_s", *COLUMNS) if name in table
+        }
     except (TypeError, ValueError) as problem:
         raise InputError(f"the recording's columns must hold numbers: {problem}") from None
     time_s = columns.pop("time_s", None)

@@ -120,7 +120,9 @@ def _numbers(lines: pl.Series, cells: pl.Series) -> tuple[Floats, list[tuple[int
     if not numbers.null_count():
         return numbers.to_numpy(), []
     tidy = cells.str.strip_chars().str.strip_chars("'").str.replace("−", "-", literal=True)
-    tidy = tidy.str.replace_all(r"[\s']", "").str.replace(r"^([+-]?[0-9]+),([0-9]+(?:[eE][+-]?[0-9]+)?)$", "$1.$2")
+    tidy = tidy.str.replace_all(r"[\s']", "").str.replace(
+        r"^([+-]?[0-9]+),([0-9]+(?:[eE][+-]?[0-9]+)?)$", "$1.$2"
+    )
     numbers = tidy.cast(pl.Float64, strict=False)
     bad = numbers.is_null() & ~tidy.fill_null("").str.to_lowercase().is_in(_NO_VALUE)
     return numbers.to_numpy(), list(zip(lines.filter(bad), cells.filter(bad), strict=True))

@@ -29,4 +29,6 @@ def datasheet(beamwidth_deg: float) -> Pattern:
     fine = np.arange(0, 4.001, 0.125)
     loss_db = np.minimum.accumulate(aperture_loss_db(fine, 1.0)[::-1])[::-1]
     rows = (fine <= 1.5) | (fine % 1 == 0)
-    return Pattern(tuple((fine[rows] * beamwidth_deg).round(5).tolist()), tuple((0 - loss_db[rows].round(1)).tolist()))
+    return Pattern(
+        tuple((fine[rows] * beamwidth_deg).round(5).tolist()), tuple((0 - loss_db[rows].round(1)).tolist())
+    )

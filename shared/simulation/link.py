@@ -143,7 +143,9 @@ class SimulatedLink:
         noise = rng.standard_normal((2, len(time_s), 3)) * math.sqrt(radio.rate_hz / 100)
         accel_g = (now * dish_from_sensor).inv().apply(force_world_g) + self._accel_bias_g + 1e-3 * noise[0]
         bias_dps = radio.gyro_bias_dps + 0.003 * np.column_stack([walk(time_s) for walk in self._bias_walk])
-        gyro_dps = dish_from_sensor.inv().apply(rate_dish_dps) * self._gyro_scale + bias_dps + 0.028 * noise[1]
+        gyro_dps = (
+            dish_from_sensor.inv().apply(rate_dish_dps) * self._gyro_scale + bias_dps + 0.028 * noise[1]
+        )
         gyro_dps = _quantise(gyro_dps.clip(-286, 286), 8.75e-3) * radio.has_gyro
         return np.hstack([_quantise(accel_g.clip(-4, 4), 0.122e-3), gyro_dps]).T
 

@@ -44,3 +44,16 @@ SCENARIOS: dict[str, Scenario] = {
 SCENARIOS["lossy"] = replace(
     SCENARIOS["partly-balanced"], radio=Radio(gaps_s=((24.3, 24.7), (37.2, 41.2), (55.5, 56.4)))
 )
+
+_IN_DEMO = (
+    "still",
+    "balanced",
+    "misaligned",
+    "rain",
+    "sway-in-rain",
+    "roll-in-rain",
+    "far-end",
+    "wind",
+    "wind-eband",
+)
+DEMO_FLEET = {name: SCENARIOS[name] for name in _IN_DEMO}

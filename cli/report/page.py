@@ -1,0 +1,53 @@
+"""Puts the report together: one file, with nothing to fetch."""
+
+import base64
+from datetime import UTC, datetime
+
+from swaywatch.api._verdict import Findings
+from swaywatch.cli.report.overview import Overview
+from swaywatch.cli.report.plots import draw_all
+from swaywatch.cli.templates import render
+from swaywatch.shared.messages.links import Link
+
+_MOST_EVENTS = 200
+# A clock that reads less than this, which is the year 2001, counts from the radio's start.
+_DATES_FROM_S = 1e9
+
+
+def render_report(name: str, link: Link, findings: Findings, overview: Overview, notes: list[str]) -> bytes:
+    plots = draw_all(overview, link.lobe, findings.has_level)
+    worst = sorted(findings.events, key=lambda event: -event.peak_db * event.seconds)[:_MOST_EVENTS]
+    events = sorted(
+        ((overview.at_s(event.epoch, event.start_s), event) for event in worst), key=lambda e: e[0]
+    )
+    return render(
+        "report.html",
+        name=name,
+        verdict=findings.verdict(),
+        facts=_facts(link, findings, overview),
+        notes=notes,
+        events=[(_when(at_s, event.start_s), event) for at_s, event in events],
+        more_events=len(findings.events) - len(worst),
+        plots=[(plot.title, plot.caption, base64.b64encode(plot.svg).decode()) for plot in plots],
+    )
+
+
+def _facts(link: Link, findings: Findings, overview: Overview) -> dict[str, str]:
+    facts = {"Length": _duration(findings.seconds), "3 dB beamwidth": f"{link.lobe.beamwidth_deg:.3g}°"}
+    if overview.valid_rows:
+        peak_deg, peak_db = overview.samples.table.select("theta_max", "loss_max").max().row(0)
+        facts |= {"Peak θ": f"{peak_deg:.3g}°", "Peak pointing loss": f"{peak_db:.1f} dB"}
+    return facts | {"Valid samples": f"{overview.valid_rows / overview.rows:.0%}", "Model": link.model}
+
+
+def _when(at_s: int, second: int) -> str:
+    date = f" ({datetime.fromtimestamp(second, UTC):%Y-%m-%d %H:%M:%S} UTC)" if second > _DATES_FROM_S else ""
+    return _duration(at_s) + date
+
+
+def _duration(seconds: int) -> str:
+    if seconds < 600:
+        return f"{seconds} s"
+    return (
+        f"{seconds // 3600} h {seconds // 60 % 60:02} min" if seconds >= 3600 else f"{seconds / 60:.1f} min"
+    )

@@ -1,0 +1,57 @@
+import os
+import uuid
+from pathlib import Path
+
+import pytest
+
+from swaywatch.shared.kafka.broker import Broker
+from tests.support.processes import ServiceProcess, swaywatch
+from tools.kafka_broker import BrokerError, free_port, running_broker
+
+PROVING = Path(__file__).parents[2] / "shared" / "proving" / "cases"
+
+
+@pytest.fixture(scope="session")
+def kafka_address():
+    port = free_port()
+    try:
+        with running_broker(port):
+            yield f"127.0.0.1:{port}"
+    except BrokerError as problem:
+        if os.environ.get("CI") == "true":
+            raise
+        pytest.skip(f"no Kafka broker: {problem}")
+
+
+@pytest.fixture
+def broker(kafka_address):
+    """With a prefix of its own, so that no test sees another's topics."""
+    return Broker(kafka_address, f"t{uuid.uuid4().hex[:8]}.")
+
+
+@pytest.fixture
+def proving():
+    if not PROVING.is_dir():
+        pytest.skip("the proving cases are not beside this checkout")
+    return PROVING
+
+
+@pytest.fixture
+def start_service(tmp_path):
+    started = []
+
+    def start(name, broker, *more):
+        started.append(ServiceProcess(name, broker, tmp_path, *more))
+        return started[-1]
+
+    yield start
+    for service in started:
+        service.kill()
+
+
+@pytest.fixture(scope="session")
+def simulated(tmp_path_factory):
+    """A folder from `swaywatch simulate`."""
+    folder = tmp_path_factory.mktemp("simulated")
+    swaywatch("simulate", "sway-in-rain", "--seconds", 60, "--out", folder)
+    return folder

@@ -1,0 +1,44 @@
+import math
+
+import numpy as np
+import pytest
+
+from swaywatch.api import Dish, InputError, Pattern
+from swaywatch.shared.antenna.lobe import fit_main_lobe
+from swaywatch.shared.antenna.pattern import f699_pattern
+from tests.support.thesis import FIGURE_62, TABLE_2
+
+
+def test_figure_62_gives_the_thesis_coefficients():
+    lobe, per_radian = fit_main_lobe(FIGURE_62), math.degrees(1)
+    assert lobe.a4 * per_radian**4 == pytest.approx(3.0339e5, rel=1e-4)
+    assert lobe.a2 * per_radian**2 == pytest.approx(1.1741e3, rel=1e-4)
+
+
+@pytest.mark.parametrize(("hz", "levels_dbm", "angles_deg"), TABLE_2)
+def test_the_inverse_gives_table_2(hz, levels_dbm, angles_deg):
+    left, peak, right = levels_dbm
+    assert fit_main_lobe(FIGURE_62).angle_deg([peak - left, peak - right]) == pytest.approx(
+        angles_deg, abs=0.005
+    )
+
+
+def test_f699_beamwidth_is_69_wavelengths_over_the_diameter():
+    lobe = fit_main_lobe(f699_pattern(Dish(0.6, 80)))
+    assert lobe.beamwidth_deg == pytest.approx(69.3 * 0.003747 / 0.6, rel=1e-3)
+
+
+@pytest.mark.parametrize("wrap_deg", [0, 360])
+def test_a_two_sided_cut_in_dbi_is_the_same_antenna(wrap_deg):
+    angle, gain = np.array(FIGURE_62.angle_deg), np.array(FIGURE_62.gain_db) + 32.1
+    both = Pattern((*angle, *(wrap_deg - angle[1:])), (*gain, *gain[1:]))
+    assert fit_main_lobe(both) == pytest.approx(fit_main_lobe(FIGURE_62))
+
+
+@pytest.mark.parametrize(
+    ("pattern", "cause"),
+    [(Pattern((0, 10, 20), (0, -30, -40)), "finer pattern"), (Pattern((0, 1, 2), (0, 3, 12)), "losses")],
+)
+def test_a_pattern_without_a_main_lobe_is_refused(pattern, cause):
+    with pytest.raises(InputError, match=cause):
+        fit_main_lobe(pattern)

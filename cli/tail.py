@@ -57,8 +57,9 @@ def _theta(block: Theta) -> bytes:
 
 
 def _sample_item(item: SampleItem) -> bytes:
-    is_frame = isinstance(item, Frame)
-    return _rows(_samples_table(item.samples), item.link, epoch=item.epoch) if is_frame else _json(item)
+    if isinstance(item, Frame):
+        return _rows(_samples_table(item.samples), item.link, epoch=item.epoch)
+    return _json(item)
 
 
 def _raw(record: Record) -> bytes:

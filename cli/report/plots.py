@@ -149,7 +149,7 @@ def _density(rows: pl.DataFrame, name: str) -> tuple[Floats, Floats]:
     values = np.interp(
         np.arange(known["at_s"][0], known["at_s"][-1], 1 / rate_hz), known["at_s"], known[name]
     )
-    density, hz = matplotlib.mlab.psd(values, 1024, rate_hz, detrend="linear", noverlap=768)
+    density, hz = map(np.asarray, matplotlib.mlab.psd(values, 1024, rate_hz, "linear", noverlap=768))
     band = (hz >= 0.19) & (hz <= 15)
     return hz[band], np.sqrt(density[band])
 

@@ -47,8 +47,8 @@ class Sequencer(msgspec.Struct):
             self._restart(released, counts)
             self.boot = boot
         if self._continues(samples):
-            before_us, last_us = [self.last_us, *samples.time_us[-2:].tolist()][-2:]
-            self.last_us, self.step_us = last_us, last_us - before_us
+            times_us: list[int] = [self.last_us or 0, *samples.time_us[-2:].tolist()]
+            self.last_us, self.step_us = times_us[-1], times_us[-1] - times_us[-2]
             return [Run(self.epoch, samples)]
         for time_us, values in zip(samples.time_us.tolist(), samples.values, strict=True):
             self._offer(_Held(time_us, values.tobytes()), released, counts)

@@ -114,7 +114,7 @@ _JsonFrame: Any = msgspec.defstruct(
         ("time_s", list[float] | float),
         ("v", Literal[1], 1),
         ("boot", Annotated[int, msgspec.Meta(ge=0, lt=2**32)], 0),
-        *((name, _Column, None) for name in (*COLUMNS, "counter")),  # type: ignore[arg-type]
+        *((name, _Column, None) for name in (*COLUMNS, "counter")),
     ],
     # A misspelt channel would otherwise be lost without a word.
     forbid_unknown_fields=True,

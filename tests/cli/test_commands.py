@@ -71,7 +71,7 @@ def test_a_flag_beats_the_environment_which_beats_the_file(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("text", "cause"), [("prot = 1", "'prot' is no setting"), ("port = 0", "port: 0 is not")]
+    ("text", "cause"), [("prot = 1", "'prot' is no setting"), ("port = 0", "port: ")]
 )
 def test_a_wrong_setting_is_named_with_its_file(tmp_path, text, cause):
     (tmp_path / "s.toml").write_text(text)

@@ -10,7 +10,7 @@ from pathlib import Path
 from swaywatch.shared.kafka.broker import Broker
 from swaywatch.shared.kafka.publisher import open_publisher
 from swaywatch.shared.messages.channels import US_PER_S, Samples
-from swaywatch.shared.messages.links import Link, check_link_id
+from swaywatch.shared.messages.links import Link, check_id
 from swaywatch.shared.messages.radio import RadioFrame, encode_frame, encode_frames
 from swaywatch.shared.recordings.files import Recording
 
@@ -20,7 +20,7 @@ _LONGEST_WAIT_S = 10.0
 
 
 async def publish_file(path: Path, link_id: str, link: Link, broker: Broker, speed: float | None) -> None:
-    check_link_id(link_id)
+    check_id(link_id)
     recording = Recording(path)
     _check_whole(path)
     blocks = iter(recording)

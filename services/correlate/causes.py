@@ -7,9 +7,9 @@ from swaywatch.services.correlate import mast
 from swaywatch.shared.antenna.lobe import MainLobe
 from swaywatch.shared.messages.channels import ACCEL, CHANNELS, GYRO, IMU, LEVEL
 from swaywatch.shared.messages.results import Causes, Summary
-from swaywatch.shared.signals import spectra
-from swaywatch.shared.signals.ripple import far_sway_hz, split_ripple
-from swaywatch.shared.signals.window import RATE_HZ, Window
+from swaywatch.services.features.single_axis import spectra
+from swaywatch.services.features.single_axis.ripple import far_sway_hz, split_ripple
+from swaywatch.services.features.single_axis.window import RATE_HZ, Window
 
 HARMFUL_DB = 1.0
 PATH_FADE_DB = 3.0

@@ -14,7 +14,7 @@ from swaywatch.shared.messages.topics import Topic
 from swaywatch.shared.runtime.follow import LinkItem, follow_samples
 from swaywatch.shared.runtime.join import Join
 from swaywatch.shared.runtime.step import Inputs, Outbox, Service
-from swaywatch.shared.signals.window import WINDOW_S, History, Window
+from swaywatch.services.features.single_axis.window import WINDOW_S, History, Window
 
 # A shift this large moves the loss at the 3 dB point by over half a dB.
 _FEED_SHIFT_BEAMWIDTHS = 0.05

@@ -2,8 +2,8 @@
 
 import msgspec
 
-from swaywatch.services.estimator.single_axis import SingleAxis
-from swaywatch.services.estimator.summary import OpenSecond
+from swaywatch.services.estimator.single_axis.filters import SingleAxis
+from swaywatch.services.estimator.single_axis.summary import OpenSecond
 from swaywatch.shared.antenna.lobe import MainLobe
 from swaywatch.shared.messages.batches import Position
 from swaywatch.shared.messages.params import Params

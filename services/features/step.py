@@ -2,21 +2,23 @@
 
 import msgspec
 
-from swaywatch.services.features.single_axis import extract
+from swaywatch.services.features.single_axis.model import SingleAxis
+from swaywatch.services.features.two_axis.model import TwoAxis
+from swaywatch.shared.messages.links import Link
+from swaywatch.shared.messages.models import Model
 from swaywatch.shared.messages.batches import Position
 from swaywatch.shared.messages.params import Params
 from swaywatch.shared.messages.samples import Eviction, Frame, Settings
 from swaywatch.shared.messages.topics import Topic
 from swaywatch.shared.runtime.follow import LinkItem, follow_samples
 from swaywatch.shared.runtime.step import Inputs, Outbox, Service
-from swaywatch.shared.signals.window import WINDOW_S, History
+from swaywatch.services.features.single_axis.window import WINDOW_S, History
 
 
 class Track(msgspec.Struct):
     epoch: int
-    first_second: int
     next_second: int  # the first whose parameters are still to be sent
-    history: History = msgspec.field(default_factory=History)
+    model: SingleAxis | TwoAxis
 
 
 class FeaturesState(msgspec.Struct):
@@ -37,22 +39,22 @@ def step(state: FeaturesState, inputs: Inputs, out: Outbox) -> None:
 
 
 def _advance(state: FeaturesState, frame: Frame) -> list[Params]:
-    track = state.tracks.get(frame.link)
-    if track is None or track.epoch != frame.epoch:
-        track = state.tracks[frame.link] = Track(frame.epoch, frame.second, frame.second)
-    lobe = state.settings[frame.link].settings.lobe
-    due = []
-    # A new link, or one back from a gap, has not had the parameters of its present second either.
-    for second in range(max(track.next_second, frame.second), frame.second + 2):
-        params = Params(link=frame.link, epoch=frame.epoch, second=second)
-        if second - 1 - WINDOW_S >= track.first_second:
-            params = extract(params, track.history.window(second - 1), lobe)
-        due.append(params)
-    if due:
-        track.next_second = frame.second + 2
-        track.history.forget_before(frame.second + 1 - WINDOW_S)
-    track.history.add(frame)
+    track, second, due = state.tracks.get(frame.link), frame.second, []
+    if track is None or track.epoch != frame.epoch or second + 2 > track.next_second:
+        link = state.settings[frame.link].settings
+        if track is None or track.epoch != frame.epoch:
+            track = state.tracks[frame.link] = Track(frame.epoch, second, _new_model(link, second))
+        elif isinstance(track.model, TwoAxis) != (link.model == Model.TWO_AXIS):
+            track.model = _new_model(link, second)
+        # A new link, or one back from a gap, has not had the parameters of its present second either.
+        due = [track.model.params(frame, s, link) for s in range(max(track.next_second, second), second + 2)]
+        track.next_second = second + 2
+    track.model.add(frame)
     return due
+
+
+def _new_model(link: Link, second: int) -> SingleAxis | TwoAxis:
+    return TwoAxis() if link.model == Model.TWO_AXIS else SingleAxis(second)
 
 
 SERVICE = Service(

@@ -10,7 +10,7 @@ from swaywatch.services.ingest.ordering import Run, Sequencer
 from swaywatch.services.ingest.values import PowerControl, drop_impossible
 from swaywatch.shared.errors import InputError
 from swaywatch.shared.messages.channels import US_PER_S
-from swaywatch.shared.messages.links import Link, check_link_id
+from swaywatch.shared.messages.links import Link, check_id
 from swaywatch.shared.messages.radio import RadioFrame, decode_record
 from swaywatch.shared.messages.samples import Eviction, Frame, SampleItem, Settings, Silence
 from swaywatch.shared.messages.topics import Topic
@@ -50,7 +50,7 @@ def step(state: IngestState, inputs: Inputs, out: Outbox) -> None:
 
 def _register(state: IngestState, record: Record, out: Outbox) -> None:
     try:
-        link_id = check_link_id((record.key or b"").decode())
+        link_id = check_id((record.key or b"").decode())
         if record.value:
             link = msgspec.json.decode(record.value, type=Link)
             state.inventory[link_id] = Settings(link_id, record.offset, link)

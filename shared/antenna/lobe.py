@@ -43,11 +43,8 @@ class MainLobe(NamedTuple):
 def fit_main_lobe(pattern: Pattern) -> MainLobe:
     """Least squares on the pattern's own rows, on both sides of the peak (equation 6)."""
     angle_deg, loss_db = _centred(pattern)
-    inside = np.zeros(len(angle_deg), dtype=bool)
-    for side in (np.flatnonzero(angle_deg > 0), np.flatnonzero(angle_deg < 0)[::-1]):
-        inside[side[: _rows_in_lobe(loss_db[side])]] = True
-    off_deg, fitted_db = np.abs(angle_deg[inside]), loss_db[inside]
-    if not inside.any() or fitted_db.max() < 1:
+    off_deg, fitted_db = lobe_rows(pattern)
+    if not len(off_deg) or fitted_db.max() < 1:
         raise InputError(
             f"no row of the pattern lies between 1 and {FIT_DEPTH_DB:g} dB below the peak, "
             "so it does not describe the main lobe; give a finer pattern, or the dish's size and frequency"
@@ -58,6 +55,15 @@ def fit_main_lobe(pattern: Pattern) -> MainLobe:
     shelf_db = max(b2 + b4, float(np.median(loss_db[beyond])) if beyond.any() else FIT_DEPTH_DB)
     lobe = MainLobe(b2 / edge_deg**2, b4 / edge_deg**4, edge_deg, shelf_db, 0.0)
     return lobe._replace(beamwidth_deg=2 * float(lobe.angle_deg(3.0)))
+
+
+def lobe_rows(pattern: Pattern) -> tuple[Floats, Floats]:
+    """The angle from the peak, and the loss, of each row within the main lobe."""
+    angle_deg, loss_db = _centred(pattern)
+    inside = np.zeros(len(angle_deg), dtype=bool)
+    for side in (np.flatnonzero(angle_deg > 0), np.flatnonzero(angle_deg < 0)[::-1]):
+        inside[side[: _rows_in_lobe(loss_db[side])]] = True
+    return np.abs(angle_deg[inside]), loss_db[inside]
 
 
 def _centred(pattern: Pattern) -> tuple[Floats, Floats]:

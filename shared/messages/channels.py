@@ -19,7 +19,8 @@ CHANNELS = (
     *("rssi_dbm", "tx_power_dbm", "temp_c"),
 )
 ACCEL, GYRO, IMU = slice(0, 3), slice(3, 6), slice(0, 6)
-RSSI, TX_POWER, TEMP = 6, 7, 8
+GYRO_X, RSSI, TX_POWER, TEMP = 3, 6, 7, 8
+WIDTH = len(CHANNELS)
 # In the sample log, the RSSI's column holds the level with power control removed.
 LEVEL = RSSI
 

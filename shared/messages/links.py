@@ -5,10 +5,11 @@ from typing import Literal
 
 import msgspec
 
+from swaywatch.shared.antenna.beam import Beam, fit_beam
 from swaywatch.shared.antenna.lobe import MainLobe, fit_main_lobe
 from swaywatch.shared.antenna.pattern import Dish, Pattern, f699_pattern
 from swaywatch.shared.errors import InputError
-from swaywatch.shared.messages.models import DEFAULT_MODEL, Model
+from swaywatch.shared.messages.models import DEFAULT_MODEL, Model, SensorAxis
 
 MAX_ID_BYTES = 200
 
@@ -18,8 +19,11 @@ class Link(msgspec.Struct, frozen=True, dict=True, kw_only=True, forbid_unknown_
 
     v: Literal[1] = 1
     pattern: Pattern | None = None
+    vertical_pattern: Pattern | None = None  # if it differs from `pattern`, which is then the horizontal cut
     dish: Dish | None = None
     model: Model = DEFAULT_MODEL
+    facing: SensorAxis | None = None  # the IMU's axis that points most nearly at the far end
+    hop: str | None = None  # the same at both ends
     mast_height_m: float | None = None
     hop_length_m: float | None = None
 
@@ -28,12 +32,16 @@ class Link(msgspec.Struct, frozen=True, dict=True, kw_only=True, forbid_unknown_
             raise InputError("a link needs either a pattern or a dish's diameter and frequency, not both")
         if self.model not in list(Model):
             raise InputError(f"model {self.model!r} is not one of: {', '.join(Model)}")
+        if self.facing not in [None, *SensorAxis]:
+            raise InputError(f"facing {self.facing!r} is not one of: {', '.join(SensorAxis)}")
+        if self.hop is not None:
+            check_id(self.hop)
         for name, most in (("mast_height_m", 1e3), ("hop_length_m", 1e6)):
             value = getattr(self, name)
             if value is not None and not 0 < value <= most:
                 raise InputError(f"{name} must be above 0 and at most {most:g}, not {value:g}")
         # A pattern that cannot be fitted is refused here, and never reaches a filter.
-        _ = self.lobe
+        _ = self.beam
 
     @cached_property
     def cut(self) -> Pattern:
@@ -43,8 +51,12 @@ class Link(msgspec.Struct, frozen=True, dict=True, kw_only=True, forbid_unknown_
     def lobe(self) -> MainLobe:
         return fit_main_lobe(self.cut)
 
+    @cached_property
+    def beam(self) -> Beam:
+        return fit_beam(self.cut, self.vertical_pattern or self.cut)
 
-def check_link_id(link_id: str) -> str:
-    if not link_id.isprintable() or not 0 < len(link_id.encode()) <= MAX_ID_BYTES:
-        raise InputError(f"a link id takes 1 to {MAX_ID_BYTES} bytes of printable text, not {link_id[:40]!r}")
-    return link_id
+
+def check_id(name: str) -> str:
+    if not name.isprintable() or not 0 < len(name.encode()) <= MAX_ID_BYTES:
+        raise InputError(f"an id takes 1 to {MAX_ID_BYTES} bytes of printable text, not {name[:40]!r}")
+    return name

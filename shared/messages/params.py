@@ -35,16 +35,21 @@ class FarSwing(msgspec.Struct, frozen=True):
     level_dbm: float
 
 
-class Params(msgspec.Struct, frozen=True, kw_only=True):
-    """From the window [second − 11, second − 1), for [second, second + 1).
+class _ForSecond(msgspec.Struct, frozen=True, tag_field="model", gc=False):
+    """From samples before second − 1, for [second, second + 1)."""
+
+    link: str
+    epoch: int
+    second: int
+
+
+class SingleAxisParams(_ForSecond, frozen=True, tag="single-axis"):
+    """From the window [second − 11, second − 1).
 
     The thesis's seven parameters come first. Their defaults are its Table 1's, except the bias, which
     belongs to one sensor.
     """
 
-    link: str
-    epoch: int
-    second: int
     evidence: Evidence = Evidence.DEFAULTS
     axis: int = 0
     gyro_scale: float = 1.0  # K
@@ -56,3 +61,32 @@ class Params(msgspec.Struct, frozen=True, kw_only=True):
     other_axes_deg: float = 0.0  # RMS motion that the chosen axis does not see
     swing: Swing | None = None
     far_swing: FarSwing | None = None
+
+
+Triple = tuple[float, float, float]
+
+
+class Mounting(msgspec.Struct, frozen=True, gc=False):
+    """Which way the dish faces, in the sensor's frame, by all the sway so far."""
+
+    boresight: Triple  # a unit vector, of either sign
+    doubt: float  # RMS error of the loss that it predicts for the present sway, as a share
+    moving: tuple[Triple, Triple, Triple]  # projects onto the axes that the present sway turns about
+    rolls: bool  # the main motion is about the beam, and costs nothing
+    pattern_gain: float  # the loss that was seen, over the pattern's
+
+
+class TwoAxisParams(_ForSecond, frozen=True, tag="two-axis"):
+    """Vectors are in the sensor's frame."""
+
+    ready: bool = False  # the gyro has worked for long enough to give a bias
+    bias_dps: Triple = (0.0, 0.0, 0.0)
+    bias_std_dps: Triple = (0.0, 0.0, 0.0)
+    angle_walk_var: float = 0.0  # of the gyro, deg² in each second
+    gravity_g: Triple = (0.0, 0.0, 0.0)  # zero without an accelerometer
+    gravity_std_g: float = 0.0
+    level_step_db: float = 0.0  # the RSSI's resolution
+    mounting: Mounting | None = None  # only in the second after a new fit
+
+
+Params = SingleAxisParams | TwoAxisParams

@@ -10,7 +10,7 @@ import numpy as np
 from swaywatch.shared.errors import InputError
 from swaywatch.shared.messages import channels
 from swaywatch.shared.messages.channels import CHANNELS, COLUMNS, LATEST_TIME_S, US_PER_S, Samples
-from swaywatch.shared.messages.links import check_link_id
+from swaywatch.shared.messages.links import check_id
 
 MAX_FRAME_SAMPLES = 1000
 # Ingest writes this to a partition that has gone quiet, only so that the broker stamps a time on it.
@@ -53,7 +53,7 @@ def decode_record(value: bytes) -> list[RadioFrame]:
         raise InputError("the record is empty")
     frames = list(_binary_frames(value)) if value.startswith(_MAGIC) else _json_frames(value)
     for frame in frames:
-        check_link_id(frame.link)
+        check_id(frame.link)
         if not 0 < len(frame.samples.time_us) <= MAX_FRAME_SAMPLES:
             raise InputError(f"a frame takes 1 to {MAX_FRAME_SAMPLES} samples, not {len(frame.samples[0])}")
     return frames

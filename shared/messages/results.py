@@ -1,27 +1,45 @@
 """What subscribers read: θ, its summaries, causes, events and dead letters."""
 
-from enum import StrEnum
+from enum import IntEnum, StrEnum
 from typing import Literal
 
 import msgspec
-import numpy as np
 
-from swaywatch.shared.arrays import Singles
+from swaywatch.shared.messages.models import Model
 
 
-class Theta(msgspec.Struct):
+class Reason(IntEnum):
+    """Why an estimate is not valid."""
+
+    NONE = 0
+    WARMING_UP = 1
+    GAP = 2  # the beam moved while the gyro's samples were missing or saturated
+    NO_GYRO = 3
+    DISAGREES = 4  # the level contradicts the gyro
+
+
+_COMMON = ("theta_deg", "theta_std_deg", "valid", "reason", "pointing_loss_db", "path_level_dbm")
+THETA_COLUMNS = {
+    Model.TWO_AXIS: (*_COMMON, "az_deg", "el_deg", "theta_100ms_deg", "loss_bound_1s_db"),
+    Model.SINGLE_AXIS: (*_COMMON, "far_theta_deg"),
+}
+FORECAST_STEP_S = 0.05
+FORECAST_KNOTS = 11
+
+
+class Theta(msgspec.Struct, array_like=True, gc=False):
     """A row for each sample of one frame."""
 
     link: str
     epoch: int
+    model: Model
     time_us: bytes  # int64, little-endian
-    columns: dict[str, bytes]  # float32, little-endian, named as in theta.csv
+    rows: bytes  # float32, little-endian: a row of the model's THETA_COLUMNS for each time
+    # float32: az, el and the standard error of θ, from the last sample on in steps of FORECAST_STEP_S
+    forecast: bytes = b""
 
-    def column(self, name: str) -> Singles:
-        return np.frombuffer(self.columns[name], "<f4")
 
-
-class Summary(msgspec.Struct, kw_only=True):
+class Summary(msgspec.Struct, gc=False):
     """One second of θ."""
 
     link: str
@@ -29,6 +47,8 @@ class Summary(msgspec.Struct, kw_only=True):
     second: int
     samples: int
     valid: bool  # every sample was
+    reason: Reason
+    gyro_works: bool
     theta_rms_deg: float
     theta_peak_deg: float
     theta_std_deg: float
@@ -36,14 +56,26 @@ class Summary(msgspec.Struct, kw_only=True):
     loss_min_db: float
     loss_mean_db: float
     loss_peak_db: float
-    path_level_dbm: float | None
-    far_theta_peak_deg: float
-    gyro_works: bool
-    axis: Literal["x", "y", "z"] | None  # the gyro axis in use
-    swing_low_deg: float  # the extremes of θ, signed along that axis
+    swing_low_deg: float  # the extremes of θ, signed along the direction of sway
     swing_high_deg: float
     offset_deg: float | None  # the resting offset, once sway has shown it
+    offset_db: float
+    level_min_dbm: float | None  # with power control removed
+    loss_at_min_db: float  # the pointing loss at that moment
+    path_level_dbm: float | None  # the mean
+    path_peak_dbm: float | None
+    ripple_db: float  # the deepest dip of the path's level that has ended in this second
+    dips: int  # how many have
     fits_pattern: bool | None
+    # Two-axis, at the second's last sample.
+    theta_100ms_deg: float | None = None
+    loss_bound_1s_db: float | None = None
+    offset_az_deg: float | None = None
+    offset_el_deg: float | None = None
+    # Single-axis.
+    axis: Literal["x", "y", "z"] | None = None
+    far_theta_peak_deg: float | None = None
+    hop: str | None = None
 
 
 class Balance(StrEnum):

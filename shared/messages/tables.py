@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from swaywatch.shared.messages.channels import US_PER_S
-from swaywatch.shared.messages.results import FLAGGED, Causes, Theta
+from swaywatch.shared.messages.results import FLAGGED, THETA_COLUMNS, Causes, Theta
 
 _FLAGS = [str(kind) for kind in FLAGGED]
 _SECONDS: dict[str, type[pl.DataType]] = {
@@ -25,14 +25,12 @@ _SECONDS: dict[str, type[pl.DataType]] = {
 
 
 def theta_table(blocks: Sequence[Theta]) -> pl.DataFrame:
-    """The blocks must have the same columns, as those of one link have."""
+    """The blocks must be of one model."""
     time_us = np.frombuffer(b"".join(block.time_us for block in blocks), "<i8")
-    columns = {
-        name: np.frombuffer(b"".join(block.columns[name] for block in blocks), "<f4")
-        for name in blocks[0].columns
-    }
+    rows = np.frombuffer(b"".join(block.rows for block in blocks), "<f4").reshape(len(time_us), -1)
+    columns = dict(zip(THETA_COLUMNS[blocks[0].model], np.ascontiguousarray(rows.T), strict=False))
     table = pl.DataFrame({"time_s": time_us / US_PER_S, **columns}, nan_to_null=True)
-    return table.with_columns(pl.col("valid").cast(pl.Int8))
+    return table.with_columns(pl.col("valid", "reason").cast(pl.Int8))
 
 
 def seconds_table(rows: Sequence[Causes]) -> pl.DataFrame:

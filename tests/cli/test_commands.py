@@ -70,9 +70,7 @@ def test_a_flag_beats_the_environment_which_beats_the_file(tmp_path):
     assert in_flag in swaywatch(*command, "--kafka", in_flag, status=1, env=environment).stderr
 
 
-@pytest.mark.parametrize(
-    ("text", "cause"), [("prot = 1", "'prot' is no setting"), ("port = 0", "port: ")]
-)
+@pytest.mark.parametrize(("text", "cause"), [("prot = 1", "'prot' is no setting"), ("port = 0", "port: ")])
 def test_a_wrong_setting_is_named_with_its_file(tmp_path, text, cause):
     (tmp_path / "s.toml").write_text(text)
     assert f"s.toml: {cause}" in swaywatch("run", "ingest", "--config", tmp_path / "s.toml", status=2).stderr

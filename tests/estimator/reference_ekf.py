@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import expm
 
-from swaywatch.services.estimator.ekf import GATE, STEP_S
+from swaywatch.services.estimator.single_axis.ekf import GATE, STEP_S
 
 
 def reference_ekf(x, p, tuning, lobe, dt_s, gyro_dps, level_dbm):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from swaywatch.services.estimator.ekf import Tuning, run_ekf
+from swaywatch.services.estimator.single_axis.ekf import Tuning, run_ekf
 from swaywatch.shared.antenna.lobe import fit_main_lobe
 from tests.estimator.reference_ekf import reference_ekf
 from tests.support.streams import stretch

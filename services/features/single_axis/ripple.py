@@ -8,8 +8,15 @@ from scipy import signal
 from swaywatch.shared.antenna.lobe import MainLobe
 from swaywatch.shared.arrays import Floats
 from swaywatch.shared.messages.channels import GYRO, LEVEL
-from swaywatch.shared.signals.spectra import band_pass, detrend, integrate, peak_hz, power_spectrum, rms
-from swaywatch.shared.signals.window import RATE_HZ, Window
+from swaywatch.services.features.single_axis.spectra import (
+    band_pass,
+    detrend,
+    integrate,
+    peak_hz,
+    power_spectrum,
+    rms,
+)
+from swaywatch.services.features.single_axis.window import RATE_HZ, Window
 
 _FIRST, _SECOND = np.triu_indices(3)
 # Two dips in every cycle of the slowest mast make six in a window; one passing object makes one.

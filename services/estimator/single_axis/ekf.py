@@ -13,10 +13,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
+
 
 from swaywatch.shared.antenna.lobe import MainLobe
 from swaywatch.shared.arrays import Floats
+from swaywatch.shared.kernels import inner, kernel
 
 ANGLE, RATE, BIAS, LEVEL = range(4)
 # The thesis gives its noise for each step of this length.
@@ -41,7 +42,7 @@ class Tuning(NamedTuple):
     return_per_s: float = 0.0  # how fast θ falls back to rest_deg, when only the gyro is there to hold it
 
 
-@njit(cache=True)
+@kernel
 def run_ekf(
     x: Floats, p: Floats, tuning: Tuning, lobe: MainLobe, dt_s: Floats, gyro_dps: Floats, level_dbm: Floats
 ) -> Floats:
@@ -70,7 +71,7 @@ def run_ekf(
     return result
 
 
-@njit(cache=True)
+@inner
 def _predict(x: Floats, p: Floats, tuning: Tuning, dt_s: float) -> None:
     # The exact exp(A·dt). With β set, the thesis's I + A·dt grows 5.7 times a second at 3 Hz.
     omega = tuning.omega_radps
@@ -95,7 +96,7 @@ def _predict(x: Floats, p: Floats, tuning: Tuning, dt_s: float) -> None:
     p[LEVEL, LEVEL] += tuning.level_var * steps
 
 
-@njit(cache=True)
+@inner
 def _project(p: Floats, h: Floats, ph: Floats) -> float:
     """Fills ph with P·h and returns hᵀ·P·h."""
     total = 0.0
@@ -105,7 +106,7 @@ def _project(p: Floats, h: Floats, ph: Floats) -> float:
     return max(total, 0.0)
 
 
-@njit(cache=True)
+@inner
 def _correct(x: Floats, p: Floats, ph: Floats, error: float, error_var: float) -> None:
     """R is diagonal, so each measurement is applied alone and no matrix is inverted."""
     for i in range(4):

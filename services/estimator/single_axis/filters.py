@@ -5,13 +5,13 @@ import math
 import msgspec
 import numpy as np
 
-from swaywatch.services.estimator.ekf import ANGLE, LEVEL, Tuning, run_ekf
-from swaywatch.services.estimator.turn import LONGEST_GAP_US, Turn
+from swaywatch.services.estimator.single_axis.ekf import ANGLE, LEVEL, Tuning, run_ekf
+from swaywatch.services.estimator.single_axis.turn import LONGEST_GAP_US, Turn
 from swaywatch.shared.antenna.lobe import MainLobe
 from swaywatch.shared.arrays import Floats
 from swaywatch.shared.messages import channels
 from swaywatch.shared.messages.channels import US_PER_S, Samples
-from swaywatch.shared.messages.params import Evidence, Params
+from swaywatch.shared.messages.params import Evidence, SingleAxisParams
 
 # The thesis's figures belong to this beam. Angles and rates scale with the link's.
 THESIS_BEAMWIDTH_DEG = 4.6
@@ -34,7 +34,7 @@ class Filter(msgspec.Struct):
 class SingleAxis(msgspec.Struct):
     """One link's filters. The far one runs only while the level shows sway that no gyro explains."""
 
-    params: Params
+    params: SingleAxisParams
     near: Filter = msgspec.field(default_factory=Filter)
     far: Filter = msgspec.field(default_factory=Filter)
     turn: Turn = msgspec.field(default_factory=Turn)
@@ -44,7 +44,7 @@ class SingleAxis(msgspec.Struct):
     offset_deg: float | None = None
     offset_second: int = 0
 
-    def begin_second(self, params: Params, lobe: MainLobe) -> None:
+    def begin_second(self, params: SingleAxisParams, lobe: MainLobe) -> None:
         before, self.params, swing = self.params, params, params.swing
         if params.far_swing:
             self._tune_far(params.far_swing.level_dbm, before.far_swing is None, lobe)

@@ -3,7 +3,7 @@
 import msgspec
 import numpy as np
 
-from swaywatch.services.estimator.single_axis import SingleAxis
+from swaywatch.services.estimator.single_axis.filters import SingleAxis
 from swaywatch.shared.antenna.lobe import MainLobe
 from swaywatch.shared.arrays import Floats
 from swaywatch.shared.messages.params import Evidence

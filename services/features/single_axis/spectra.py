@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft, signal
 
 from swaywatch.shared.arrays import Floats
-from swaywatch.shared.signals.window import POINTS, RATE_HZ, TIME_S, WINDOW_S
+from swaywatch.services.features.single_axis.window import POINTS, RATE_HZ, TIME_S, WINDOW_S
 
 STRONG_CORRELATION = 0.7
 

@@ -3,22 +3,27 @@
 import numpy as np
 from msgspec.structs import replace
 
-from swaywatch.services.features.swing import Motion, from_one_flank, from_triplets
-from swaywatch.services.features.triplets import FIR_EDGE, SMALLEST_SWING_BEAMWIDTHS, find_triplets, smooth
+from swaywatch.services.features.single_axis.swing import Motion, from_one_flank, from_triplets
+from swaywatch.services.features.single_axis.triplets import (
+    FIR_EDGE,
+    SMALLEST_SWING_BEAMWIDTHS,
+    find_triplets,
+    smooth,
+)
 from swaywatch.shared.antenna.lobe import MainLobe
 from swaywatch.shared.arrays import Floats
 from swaywatch.shared.messages.channels import GYRO, LEVEL
-from swaywatch.shared.messages.params import Evidence, FarSwing, Params
-from swaywatch.shared.signals import spectra
-from swaywatch.shared.signals.ripple import far_sway_hz, split_ripple
-from swaywatch.shared.signals.window import RATE_HZ, Window, steady_mean
+from swaywatch.shared.messages.params import Evidence, FarSwing, SingleAxisParams
+from swaywatch.services.features.single_axis import spectra
+from swaywatch.services.features.single_axis.ripple import far_sway_hz, split_ripple
+from swaywatch.services.features.single_axis.window import RATE_HZ, Window, steady_mean
 
 _FEWEST_TRIPLETS = 2
 # Ripple that this end explains must reach this RMS, and this share of all ripple, to be trusted.
 _LEAST_RIPPLE_DB, _LEAST_OWN_SHARE = 0.04, 0.3
 
 
-def extract(defaults: Params, window: Window, lobe: MainLobe) -> Params:
+def extract(defaults: SingleAxisParams, window: Window, lobe: MainLobe) -> SingleAxisParams:
     """`defaults` names the link and the second. It comes back unchanged if the window is too thin."""
     if not window.has(LEVEL):
         return _gyro_params(defaults, window, _liveliest_axis(window))[0] if window.gyro_works else defaults
@@ -62,7 +67,7 @@ def _liveliest_axis(window: Window) -> int:
     return int(np.argmax(spectra.rms(_angles_deg(window))))
 
 
-def _gyro_params(defaults: Params, window: Window, axis: int) -> tuple[Params, Motion]:
+def _gyro_params(defaults: SingleAxisParams, window: Window, axis: int) -> tuple[SingleAxisParams, Motion]:
     """What one gyro axis shows without the level."""
     gyro_dps, present = window.values[GYRO][axis], window.present[GYRO][axis]
     bias_dps = steady_mean(gyro_dps, present)

@@ -1,0 +1,74 @@
+"""The few operations on the covariance that the filter needs. Each touches only the rows that it must."""
+
+from swaywatch.services.estimator.two_axis.state import ROW, STATES
+from swaywatch.shared.kernels import Fields, inner
+
+
+@inner
+def begin(s: Fields, state: int) -> None:
+    """Starts `work` as P·h, for an h that is 1 at `state`."""
+    for j in range(ROW):
+        s.work[j] = s.p[state, j]
+
+
+@inner
+def add(s: Fields, state: int, slope: float) -> None:
+    """Gives h this slope at another state."""
+    for j in range(ROW):
+        s.work[j] += slope * s.p[state, j]
+
+
+@inner
+def replace(s: Fields, state: int, variance: float) -> None:
+    """`state` becomes hᵀx, which has this variance."""
+    for j in range(STATES):
+        s.p[j, state] = s.work[j]
+    for j in range(ROW):
+        s.p[state, j] = s.work[j]
+    s.p[state, state] = variance
+
+
+@inner
+def correct(s: Fields, error: float, error_var: float) -> None:
+    """The Kalman update for one measurement of hᵀx."""
+    inverse = 1 / error_var
+    for j in range(ROW):
+        s.x[j] += s.work[j] * (error * inverse)
+    for i in range(STATES):
+        own = s.work[i]
+        for j in range(ROW):
+            # In this order the two halves round alike, and P stays exactly symmetric.
+            s.p[i, j] -= own * s.work[j] * inverse
+
+
+@inner
+def restart(s: Fields, state: int, value: float, variance: float) -> None:
+    """Forgets all about `state`."""
+    for j in range(STATES):
+        s.p[state, j] = s.p[j, state] = 0.0
+    s.x[state], s.p[state, state] = value, variance
+
+
+@inner
+def widen_together(s: Fields, first: int, second: int, variance: float) -> None:
+    """Both states take the same random step."""
+    s.p[first, first] += variance
+    s.p[first, second] += variance
+    s.p[second, first] += variance
+    s.p[second, second] += variance
+
+
+@inner
+def widen_along(s: Fields, first: int, a: float, b: float, variance: float) -> None:
+    """The pair of states at `first` takes a random step in the direction (a, b)."""
+    s.p[first, first] += variance * a * a
+    s.p[first + 1, first + 1] += variance * b * b
+    s.p[first, first + 1] += variance * a * b
+    s.p[first + 1, first] = s.p[first, first + 1]
+
+
+@inner
+def variance_along(s: Fields, first: int, a: float, b: float) -> float:
+    return max(
+        a * a * s.p[first, first] + 2 * a * b * s.p[first, first + 1] + b * b * s.p[first + 1, first + 1], 0.0
+    )

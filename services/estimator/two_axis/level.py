@@ -1,0 +1,165 @@
+"""The filter's update from the RSSI.
+
+The state holds the RSSI itself, not the path's level, and each update predicts its change from the last:
+
+    level ← level + slope·dt − gain·(loss(now) − loss(then))
+
+Both losses come from the same estimate, so the offset's slope is that of the beam's real move alone. An
+offset that no move has shown has no slope at all. In the usual form, path − loss(θ), each correction
+changes the slope, and the filter takes that for evidence and invents an offset.
+"""
+
+import math
+
+from swaywatch.services.estimator.two_axis import covariance
+from swaywatch.services.estimator.two_axis.motion import spread_covariance
+from swaywatch.services.estimator.two_axis.pattern import loss_and_slopes
+from swaywatch.services.estimator.two_axis.state import AZ, DRIFT, EL, GAIN, LAG, LEVEL, MOUNT, ROW, SLOPE
+from swaywatch.shared.algebra import store
+from swaywatch.shared.kernels import Fields, inner
+
+LEAST_NOISE_VAR = 0.03**2
+LEAST_SLOPE_VAR = 0.02  # (dB/s)² in a second
+_MOST_SLOPE_VAR = 1e5
+_SLOPE_LASTS_S = 0.3
+_PATH_WALK_VAR = 0.02**2  # dB² in a second
+# A datasheet is less and less true towards the null: 0.2 dB at 10 dB.
+_PATTERN_ERROR = 0.002
+_LONGEST_STEP_S = 2.0
+_GATE = 4.0
+
+
+@inner
+def hear_level(s: Fields, time_us: int, level_dbm: float) -> None:
+    """Only a change is news. That one rule serves a slow, a held, a coarse and a stuck RSSI."""
+    change_db = level_dbm - s.raw_dbm
+    if math.isnan(level_dbm):
+        return
+    sample_s, s.raw_dbm, s.raw_us = (time_us - s.raw_us) * 1e-6, level_dbm, time_us
+    if not abs(change_db) > 1e-4:
+        return
+    az_deg, el_deg = s.x[AZ] - _behind_deg(s, AZ, False), s.x[EL] - _behind_deg(s, EL, False)
+    now_db, az_slope, el_slope = loss_and_slopes(s, az_deg, el_deg)
+    if now_db > s.edge_db:
+        s.path_dbm = math.nan
+        return
+    # A reading that has just changed lies near the threshold that it crossed, not in the step's middle.
+    travel_db = abs(az_slope * s.rate_dps[AZ] + el_slope * s.rate_dps[EL] - s.x[SLOPE]) * sample_s
+    unsure_db = s.level_step_db if abs(change_db) > 1.5 * s.level_step_db else min(travel_db, s.level_step_db)
+    heard_dbm = level_dbm - math.copysign(s.level_step_db - unsure_db, change_db) / 2
+    noise_var = s.noise_var + unsure_db**2 / 12 + (_PATTERN_ERROR * now_db * now_db) ** 2
+
+    spread_covariance(s, time_us)
+    dt_s = (time_us - s.level_us) * 1e-6
+    if dt_s < _LONGEST_STEP_S and predict_level(s, dt_s):
+        _correct(s, heard_dbm - s.x[LEVEL], noise_var, dt_s)
+    else:
+        covariance.restart(s, LEVEL, heard_dbm, noise_var)
+        covariance.restart(s, SLOPE, 0.0, s.slope_var * _SLOPE_LASTS_S / 2)
+    # Where θ is unsure, so is the path's level, and its ripple must not be blamed on the far end.
+    is_sure = now_db < 0.7 * s.edge_db and (s.seen == 0 or not s.lost)
+    s.path_dbm = s.x[LEVEL] + s.x[GAIN] * now_db if is_sure else math.nan
+    s.level_us = time_us
+    for axis in range(2):
+        s.moved_deg[axis], s.then_rate_dps[axis], s.then_accel_dps2[axis] = (
+            0.0,
+            s.rate_dps[axis],
+            s.accel_dps2[axis],
+        )
+    for axis in range(3):
+        s.then_sensor_dps[axis] = s.sensor_dps[axis]
+    store(s.since_level_deg, (0.0, 0.0, 0.0))
+
+
+@inner
+def _behind_deg(s: Fields, axis: int, then: bool) -> float:
+    """How far the beam has moved since the moment that the RSSI describes."""
+    rate_dps = s.then_rate_dps[axis] if then else s.rate_dps[axis]
+    accel_dps2 = s.then_accel_dps2[axis] if then else s.accel_dps2[axis]
+    return s.x[LAG] * (rate_dps - s.x[LAG] * accel_dps2 / 2)
+
+
+@inner
+def _visible(s: Fields, az: float, el: float) -> tuple[float, float]:
+    """Drops the part of a slope that lies across the sway. There it is only noise and the pattern's errors."""
+    along = (az * s.main[0] + el * s.main[1]) * (s.seen == 1)
+    return (az, el) if s.seen == 2 else (along * s.main[0], along * s.main[1])
+
+
+@inner
+def predict_level(s: Fields, dt_s: float) -> bool:
+    """False, with nothing changed, if the last update now seems to have been outside the lobe."""
+    gain, lag_s = s.x[GAIN], s.x[LAG]
+    now_db, now_az, now_el = loss_and_slopes(
+        s, s.x[AZ] - _behind_deg(s, AZ, False), s.x[EL] - _behind_deg(s, EL, False)
+    )
+    then_db, then_az, then_el = loss_and_slopes(
+        s,
+        s.x[AZ] - s.moved_deg[AZ] - _behind_deg(s, AZ, True),
+        s.x[EL] - s.moved_deg[EL] - _behind_deg(s, EL, True),
+    )
+    if then_db > 1.5 * s.edge_db:
+        return False
+    # The gyro's noise and drift move the predicted level but not the real one.
+    drift_var = (
+        s.walk_var
+        + covariance.variance_along(s, DRIFT, 1.0, 0.0)
+        + covariance.variance_along(s, DRIFT, 0.0, 1.0)
+    )
+    walk_var = (_PATH_WALK_VAR + (now_az * now_az + now_el * now_el) * drift_var) * dt_s
+    now, then = _visible(s, gain * now_az, gain * now_el), _visible(s, gain * then_az, gain * then_el)
+    kept = 1 / (1 + dt_s / _SLOPE_LASTS_S)
+    by_slope, by_gain, by_lag = dt_s * kept, (then_db - now_db) * (s.seen > 0), 0.0
+
+    covariance.begin(s, LEVEL)
+    for axis in range(2):
+        by_lag += now[axis] * (s.rate_dps[axis] - lag_s * s.accel_dps2[axis])
+        by_lag -= then[axis] * (s.then_rate_dps[axis] - lag_s * s.then_accel_dps2[axis])
+        covariance.add(s, axis, then[axis] - now[axis])
+        for k in range(3):
+            covariance.add(s, MOUNT + 3 * axis + k, _by_mount(s, now[axis], then[axis], k))
+    covariance.add(s, SLOPE, by_slope)
+    covariance.add(s, GAIN, by_gain)
+    covariance.add(s, LAG, by_lag)
+    own = s.work[LEVEL] + by_slope * s.work[SLOPE] + by_gain * s.work[GAIN] + by_lag * s.work[LAG]
+    for axis in range(2):
+        own += (then[axis] - now[axis]) * s.work[axis]
+        for k in range(3):
+            own += _by_mount(s, now[axis], then[axis], k) * s.work[MOUNT + 3 * axis + k]
+    push_var = s.slope_var * by_slope
+    covariance.replace(s, LEVEL, own + walk_var + push_var * by_slope * dt_s / 3)
+    s.x[LEVEL] += by_slope * s.x[SLOPE] - gain * (now_db - then_db)
+
+    covariance.begin(s, SLOPE)
+    for j in range(ROW):
+        s.work[j] *= kept
+    s.work[LEVEL] += push_var * by_slope / 4
+    covariance.replace(s, SLOPE, kept * s.work[SLOPE] + push_var * (1 + kept) / 2)
+    s.x[SLOPE] *= kept
+    return True
+
+
+@inner
+def _by_mount(s: Fields, now: float, then: float, k: int) -> float:
+    return now * s.x[LAG] * s.sensor_dps[k] - then * (s.since_level_deg[k] + s.x[LAG] * s.then_sensor_dps[k])
+
+
+@inner
+def _correct(s: Fields, error_db: float, noise_var: float, dt_s: float) -> None:
+    error_var = s.p[LEVEL, LEVEL] + noise_var
+    score = min(max(error_db / math.sqrt(error_var), -_GATE), _GATE)
+    if abs(score) == _GATE:
+        # A bird, a deep fade or an unreported step of power: the path has changed, not θ.
+        s.p[LEVEL, LEVEL] += error_db * error_db
+        error_var += error_db * error_db
+    # White errors mean that q and r are right. Errors that run on ask for more q, and large ones for more r.
+    runs_on = min(max(score * s.mean_error, -2.0), 6.0)
+    s.mean_error += 0.25 * (score - s.mean_error)
+    s.slope_var = min(max(s.slope_var * (1 + 0.2 * runs_on), LEAST_SLOPE_VAR), _MOST_SLOPE_VAR)
+    s.noise_var = min(max(s.noise_var * (1 + 0.005 * (score * score - 1)), LEAST_NOISE_VAR), 1.0)
+
+    covariance.begin(s, LEVEL)
+    for j in range(ROW):
+        s.pushed[0, j] += s.work[j] * (error_db / error_var)
+        s.pushed[1, j] += s.work[j] * s.work[j] * (1 / error_var)
+    covariance.correct(s, error_db, error_var)

@@ -1,0 +1,64 @@
+"""One link's two-axis filter, between the messages and the kernels."""
+
+import msgspec
+
+from swaywatch.services.estimator.two_axis.samples import COLUMNS, run_frame
+from swaywatch.services.estimator.two_axis.seconds import apply_fit, begin_second, end_second, new_state
+from swaywatch.shared.messages.links import Link
+from swaywatch.shared.messages.models import Model
+from swaywatch.shared.messages.params import TwoAxisParams
+from swaywatch.shared.messages.results import FORECAST_KNOTS, Reason, Summary, Theta
+from swaywatch.shared.messages.samples import Frame
+
+_REASONS = tuple(Reason)
+# A sound pattern's loss is right to within these factors.
+_LEAST_GAIN, _MOST_GAIN = 0.6, 1.6
+
+
+class TwoAxis(msgspec.Struct, tag="two-axis", gc=False):
+    set_up_for: tuple[float, ...]  # the beam, and the axis that faces the far end
+    state: bytearray
+
+    @classmethod
+    def start(cls, link: Link) -> "TwoAxis":
+        set_up = _set_up(link)
+        return cls(set_up, new_state(link.beam, (set_up[-3], set_up[-2], set_up[-1])))
+
+    def suits(self, link: Link) -> bool:
+        return self.set_up_for == _set_up(link)
+
+    def begin_second(self, p: TwoAxisParams) -> None:
+        begin_second(
+            self.state,
+            p.ready,
+            p.bias_dps,
+            p.bias_std_dps,
+            p.angle_walk_var,
+            p.gravity_g,
+            p.gravity_std_g,
+            p.level_step_db,
+        )
+        if fit := p.mounting:
+            apply_fit(self.state, fit.boresight, fit.doubt, fit.moving, fit.rolls, fit.pattern_gain)
+
+    def advance(self, frame: Frame) -> Theta:
+        rows, knots = bytearray(len(frame.time_us) // 2 * COLUMNS), bytearray(12 * FORECAST_KNOTS)
+        run_frame(self.state, frame.time_us, frame.values, rows, knots)
+        return Theta(frame.link, frame.epoch, Model.TWO_AXIS, frame.time_us, bytes(rows), bytes(knots))
+
+    def summarise(self, link: str, epoch: int, second: int) -> Summary:
+        samples, reason, dips, has_offset, has_level, gain, figures = end_second(self.state)
+        fits = _LEAST_GAIN <= gain <= _MOST_GAIN if gain else None
+        row = Summary(
+            link, epoch, second, samples, not reason, _REASONS[reason], reason != Reason.NO_GYRO,
+            *figures[:16], dips, fits, *figures[16:],  # type: ignore[arg-type]
+        )  # fmt: skip
+        if not has_offset:
+            row.offset_deg = row.offset_az_deg = row.offset_el_deg = None
+        if not has_level:
+            row.level_min_dbm = row.path_level_dbm = row.path_peak_dbm = None
+        return row
+
+
+def _set_up(link: Link) -> tuple[float, ...]:
+    return link.beam + (link.facing.vector if link.facing else (0.0, 0.0, 0.0))

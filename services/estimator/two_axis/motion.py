@@ -1,0 +1,133 @@
+"""The filter's prediction: turns the beam as the gyro says, and learns which way the mast sways."""
+
+import math
+
+from swaywatch.services.estimator.two_axis import covariance
+from swaywatch.services.estimator.two_axis.state import AZ, DRIFT, EL, MOUNT, REST
+from swaywatch.shared.algebra import Vector, dot, mix, store, times, vector
+from swaywatch.shared.kernels import Fields, inner
+
+# The swing is the turn away from the mean over this time, and its variance is a mean over twice that.
+SWING_S = 1.5
+# Scale errors that depend on the rate, and vibration, as an angle walk for each °/s.
+_WALK_FOR_EACH_DPS = 3e-4
+# Sway shows the offset only if it stands above this many beamwidths, and this share of all rotation.
+_LEAST_SWAY, _LEAST_SHARE = 0.005, 0.04
+
+
+@inner
+def mount_row(s: Fields, axis: int) -> Vector:
+    first = MOUNT + 3 * axis
+    return s.x[first], s.x[first + 1], s.x[first + 2]
+
+
+@inner
+def turn_beam(s: Fields, dt_s: float, sensor_dps: Vector) -> None:
+    # A sine's integral is larger than its trapezoid by this much, which matters across a short gap.
+    span_s = dt_s * (1 + (s.omega_radps * dt_s) ** 2 / 12)
+    turn_deg = mix(span_s / 2, vector(s.sensor_dps), span_s / 2, sensor_dps)
+    right_deg = dot(mount_row(s, AZ), turn_deg) - s.x[DRIFT] * dt_s
+    up_deg = dot(mount_row(s, EL), turn_deg) - s.x[DRIFT + 1] * dt_s
+    roll_rad = math.radians(dot(vector(s.boresight), turn_deg))
+
+    # On a sphere a step across the direction of the error counts for θ/tan θ, and roll turns the error.
+    az_deg, el_deg = s.x[AZ] + right_deg / 2, s.x[EL] + up_deg / 2
+    sideways = (az_deg * up_deg - el_deg * right_deg) * (math.radians(1) ** 2 / 3)
+    spin = roll_rad - sideways
+    moves_deg = (right_deg - spin * el_deg, up_deg + spin * az_deg)
+    s.rolled_rad += roll_rad
+    for axis in range(2):
+        s.x[axis] += moves_deg[axis]
+        s.moved_deg[axis] += moves_deg[axis]
+        s.total_deg[axis] += moves_deg[axis]
+        rate_dps = dot(mount_row(s, axis), sensor_dps) - s.x[DRIFT + axis]
+        s.accel_dps2[axis] = (rate_dps - s.rate_dps[axis]) / max(dt_s, 1e-3)
+        s.rate_dps[axis] = rate_dps
+    kept = 1 - min(dt_s / SWING_S, 1.0)
+    for axis in range(3):
+        s.since_covariance_deg[axis] += turn_deg[axis]
+        s.since_level_deg[axis] += turn_deg[axis]
+        s.swing_deg[axis] = kept * s.swing_deg[axis] + turn_deg[axis]
+    store(s.sensor_dps, sensor_dps)
+
+
+@inner
+def spread_covariance(s: Fields, time_us: int) -> None:
+    """Brings P up to `time_us`. It runs only when P is needed, over all that has turned since."""
+    dt_s, turn_deg = min((time_us - s.covariance_us) * 1e-6, 1.0), vector(s.since_covariance_deg)
+    walk_var = (s.walk_var + _WALK_FOR_EACH_DPS**2 * s.rate_var) * dt_s
+    for axis in range(2):
+        mount, roll_rad = MOUNT + 3 * axis, s.rolled_rad * (2 * axis - 1)
+        covariance.begin(s, axis)
+        covariance.add(s, 1 - axis, roll_rad)
+        covariance.add(s, DRIFT + axis, -dt_s)
+        for k in range(3):
+            covariance.add(s, mount + k, turn_deg[k])
+        work = s.work
+        own = work[axis] + roll_rad * work[1 - axis] - dt_s * work[DRIFT + axis]
+        own += dot(turn_deg, (work[mount], work[mount + 1], work[mount + 2]))
+        covariance.replace(s, axis, own + walk_var)
+    store(s.since_covariance_deg, (0.0, 0.0, 0.0))
+    s.covariance_us, s.rolled_rad = time_us, 0.0
+
+
+@inner
+def watch_sway(s: Fields, dt_s: float) -> None:
+    """Finds the beam's two principal directions of sway, and in which of them it really moves."""
+    share = min(dt_s / (2 * SWING_S), 1.0)
+    for i in range(3):
+        for j in range(3):
+            s.swing_var[i, j] += share * (s.swing_deg[i] * s.swing_deg[j] - s.swing_var[i, j])
+    s.rate_var += share * (dot(vector(s.sensor_dps), vector(s.sensor_dps)) - s.rate_var)
+    total_var = s.swing_var[0, 0] + s.swing_var[1, 1] + s.swing_var[2, 2]
+    s.omega_radps = min(max(math.sqrt(s.rate_var / (total_var + 1e-30)), 3.0), 25.0)
+
+    right, up = mount_row(s, AZ), mount_row(s, EL)
+    spread = times(s.swing_var, right)
+    az_var, both, el_var = dot(right, spread), dot(up, spread), dot(up, times(s.swing_var, up))
+    half, middle = (az_var - el_var) / 2, (az_var + el_var) / 2
+    reach = math.sqrt(half * half + both * both)
+    a, b = (half + reach + 1e-30, both) if half >= 0 else (both, reach - half)
+    # The sign follows the last, so that the swing's two sides keep their names.
+    length = math.sqrt(a * a + b * b) * (1 if a * s.main[0] + b * s.main[1] >= 0 else -1)
+    s.main[0], s.main[1] = a / length, b / length
+
+    az_doubt, el_doubt = _doubt_var(s, AZ), _doubt_var(s, EL)
+    noise_var = 2 * s.walk_var * SWING_S
+    floor_var = (_LEAST_SWAY * s.width_deg) ** 2 + _LEAST_SHARE**2 * total_var
+    s.seen = 0
+    for direction in range(2):
+        s.moving_var[direction] = max(middle + reach * (1 - 2 * direction) - noise_var, 0.0)
+        s.unsure_var[direction] = az_doubt * s.main[direction] ** 2 + el_doubt * s.main[1 - direction] ** 2
+        s.seen += (
+            s.seen == direction and s.moving_var[direction] > floor_var + noise_var + s.unsure_var[direction]
+        )
+
+
+@inner
+def _doubt_var(s: Fields, axis: int) -> float:
+    """How much of the beam's sway along `axis` is only as sure as the mounting."""
+    total, first = 0.0, MOUNT + 3 * axis
+    for i in range(3):
+        for j in range(3):
+            total += s.p[first + i, first + j] * s.swing_var[i, j]
+    return total
+
+
+@inner
+def principal(s: Fields, direction: int) -> tuple[float, float]:
+    return (s.main[0], s.main[1]) if direction == 0 else (-s.main[1], s.main[0])
+
+
+@inner
+def return_to_rest(s: Fields) -> None:
+    """Forgets where the beam is. It is then taken to swing about its rest, as widely as it has lately."""
+    for axis in range(2):
+        covariance.begin(s, REST + axis)
+        covariance.replace(s, axis, s.p[REST + axis, REST + axis] + (0.003 * s.width_deg) ** 2)
+        s.x[axis] = s.x[REST + axis] + dot(mount_row(s, axis), vector(s.swing_deg))
+    for direction in range(2):
+        a, b = principal(s, direction)
+        covariance.widen_along(s, AZ, a, b, 1.5 * s.moving_var[direction] + s.unsure_var[direction])
+    store(s.since_covariance_deg, (0.0, 0.0, 0.0))
+    s.level_us = s.raw_us - 10_000_000

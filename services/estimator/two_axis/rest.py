@@ -1,0 +1,83 @@
+"""What holds the estimate where the level cannot: a mast comes back to rest, and gravity shows its lean."""
+
+import math
+
+from swaywatch.services.estimator.two_axis import covariance
+from swaywatch.services.estimator.two_axis.motion import mount_row, principal
+from swaywatch.services.estimator.two_axis.state import AZ, DRIFT, EL, FITTED, REST, TILT_ZERO
+from swaywatch.shared.algebra import Vector, cross, dot, store, unit, vector
+from swaywatch.shared.kernels import Fields, inner
+
+# An offset that sway has not shown may be anywhere that the installer would have accepted.
+UNSEEN_OFFSET_BEAMWIDTHS = 0.2
+# Too slow for a gyro, such as bending in the sun: 0.1° in an hour. An accelerometer drifts by 0.02°.
+_CREEP_VAR, _ACCEL_DRIFT_VAR = 0.1**2 / 3600, 0.02**2 / 3600
+_DRIFT_WALK_VAR = 1e-7  # (°/s)² in a second
+# Wind leans on a mast for about this long, so each second's view of the rest counts for that much less.
+_LEAN_S = 10.0
+_GATE = 4.0
+
+
+@inner
+def let_rest_creep(s: Fields, dt_s: float) -> None:
+    for axis in range(2):
+        if s.p[REST + axis, REST + axis] < (UNSEEN_OFFSET_BEAMWIDTHS * s.width_deg) ** 2:
+            covariance.widen_together(s, axis, REST + axis, _CREEP_VAR * dt_s)
+        s.p[DRIFT + axis, DRIFT + axis] += _DRIFT_WALK_VAR * dt_s
+    s.p[TILT_ZERO, TILT_ZERO] += _ACCEL_DRIFT_VAR * dt_s
+
+
+@inner
+def hold_to_rest(s: Fields) -> None:
+    """Once a second: the beam, less its swing, is at rest, to within a lean as large as the sway."""
+    swing = vector(s.swing_deg)
+    for direction in range(2):
+        a, b = principal(s, direction)
+        sway_var = s.moving_var[direction] + s.unsure_var[direction]
+        covariance.widen_along(s, REST, a, b, 0.002 * s.moving_var[direction])
+        # In a calm the swing is the gyro's own noise, and must be pulled back with the rest.
+        real = s.moving_var[direction] / (s.moving_var[direction] + s.walk_var)
+        swung_deg = real * (a * dot(mount_row(s, AZ), swing) + b * dot(mount_row(s, EL), swing))
+        error_deg = swung_deg - a * (s.x[AZ] - s.x[REST]) - b * (s.x[EL] - s.x[REST + 1])
+        floor_var = (0.002 * s.width_deg) ** 2 + 0.3 * s.walk_var
+        if error_deg**2 > _GATE**2 * (_from_rest_var(s, a, b) + sway_var + floor_var):
+            # The gyro saw the beam move and stay: a knock.
+            covariance.widen_along(s, REST, a, b, error_deg**2)
+        covariance.correct(s, error_deg, _from_rest_var(s, a, b) + _LEAN_S * sway_var + floor_var)
+
+
+@inner
+def _from_rest_var(s: Fields, a: float, b: float) -> float:
+    covariance.begin(s, AZ)
+    covariance.add(s, AZ, a - 1)
+    covariance.add(s, EL, b)
+    covariance.add(s, REST, -a)
+    covariance.add(s, REST + 1, -b)
+    return max(a * (s.work[AZ] - s.work[REST]) + b * (s.work[EL] - s.work[REST + 1]), 0.0)
+
+
+@inner
+def lean_by_gravity(s: Fields, gravity_g: Vector, gravity_std_g: float) -> None:
+    """Once a second. The tilt since `first_up` is the change of the resting elevation."""
+    up, first_up = unit(gravity_g), vector(s.first_up)
+    if s.mounting != FITTED or not dot(up, up):
+        store(s.first_up, (0.0, 0.0, 0.0))
+        return
+    turn_rad = cross(up, first_up)
+    tilt_deg = math.degrees(dot(mount_row(s, EL), turn_rad))
+    sway_var = s.moving_var[0] * s.main[1] ** 2 + s.moving_var[1] * s.main[0] ** 2
+    noise_var = _LEAN_S * (sway_var + math.degrees(gravity_std_g) ** 2 + 0.002**2)
+    # A turn about the beam leaks into the tilt as far as the mounting is wrong.
+    noise_var += _LEAN_S * 0.05**2 * math.degrees(1) ** 2 * dot(turn_rad, turn_rad)
+    error_deg = tilt_deg - (s.x[REST + 1] - s.x[TILT_ZERO])
+    covariance.begin(s, REST + 1)
+    covariance.add(s, TILT_ZERO, -1.0)
+    error_var = max(s.work[REST + 1] - s.work[TILT_ZERO], 0.0) + noise_var
+    if dot(first_up, first_up) and error_deg**2 < _GATE**2 * error_var / _LEAN_S + 0.02**2:
+        covariance.correct(s, error_deg, error_var)
+    else:
+        # What is this quick the gyro has seen too, and sooner; or else the accelerometer has jumped.
+        store(s.first_up, up)
+        covariance.begin(s, REST + 1)
+        covariance.replace(s, TILT_ZERO, s.p[REST + 1, REST + 1] + noise_var)
+        s.x[TILT_ZERO] = s.x[REST + 1]

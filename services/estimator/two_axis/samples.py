@@ -1,0 +1,150 @@
+"""All that runs for each sample."""
+
+import math
+
+import numpy as np
+
+from swaywatch.services.estimator.two_axis import covariance, forecast, tally
+from swaywatch.services.estimator.two_axis.gyro import DEAD_AFTER_US, read_gyro
+from swaywatch.services.estimator.two_axis.level import hear_level
+from swaywatch.services.estimator.two_axis.motion import spread_covariance, turn_beam, watch_sway
+from swaywatch.services.estimator.two_axis.mounting import guess_tilt, mount_by_gravity
+from swaywatch.services.estimator.two_axis.pattern import azimuth_of_loss_deg, loss_db
+from swaywatch.services.estimator.two_axis.recovery import check_found, cross_gap
+from swaywatch.services.estimator.two_axis.state import AZ, EL, GAIN, HORIZONS, STATE, TAPS, VERTICAL
+from swaywatch.shared.algebra import Vector
+from swaywatch.shared.arrays import Floats, Singles
+from swaywatch.shared.kernels import Fields, inner, kernel
+from swaywatch.shared.messages.channels import LEVEL, WIDTH
+from swaywatch.shared.messages.models import Model
+from swaywatch.shared.messages.results import FORECAST_KNOTS, THETA_COLUMNS, Reason
+
+COLUMNS = len(THETA_COLUMNS[Model.TWO_AXIS])
+_TICK_US = 100_000
+# The swing's mean has settled after this long.
+_WARM_UP_US = 3_000_000
+# What P leaves out: errors of the pattern's shape and of the RSSI, which do not average away.
+_FLOOR_BEAMWIDTHS, _FLOOR_SHARE = 0.004, 0.015
+_PEAK_SINKS_DB_PER_S = 0.2
+_WARMING_UP, _GAP, _NO_GYRO = int(Reason.WARMING_UP), int(Reason.GAP), int(Reason.NO_GYRO)
+
+
+@kernel
+def run_frame(state: bytearray, times: bytes, samples: bytes, result: bytearray, knots: bytearray) -> None:
+    """Fills `result` with a row of THETA_COLUMNS for each sample, and `knots` with the forecast."""
+    s, time_us = np.frombuffer(state, STATE)[0], np.frombuffer(times, np.int64)
+    values = np.frombuffer(samples, np.float32).reshape(len(time_us), WIDTH)
+    rows = np.frombuffer(result, np.float32).reshape(len(time_us), COLUMNS)
+    scratch = np.empty((TAPS, TAPS + HORIZONS))
+    for k in range(len(time_us)):
+        _advance(s, time_us[k], values[k], scratch)
+        _report(s, time_us[k], np.float64(values[k, LEVEL]), rows[k])
+    _publish_forecast(s, rows[len(time_us) - 1], np.frombuffer(knots, np.float32), scratch)
+
+
+@inner
+def _advance(s: Fields, time_us: int, row: Singles, scratch: Floats) -> None:
+    if not s.samples and not s.seconds:
+        s.alive_us = s.raw_us = time_us
+    is_usable, sensor_dps = read_gyro(s, time_us, row)
+    if is_usable and s.ready:
+        _follow_gyro(s, time_us, sensor_dps, scratch)
+        if s.started:
+            hear_level(s, time_us, np.float64(row[LEVEL]))
+            if s.lost:
+                check_found(s, time_us)
+
+
+@inner
+def _follow_gyro(s: Fields, time_us: int, sensor_dps: Vector, scratch: Floats) -> None:
+    if not s.step_s:
+        s.warm_us = s.gyro_us = s.tick_us = s.covariance_us = time_us
+        s.step_s, s.omega_radps = 0.01, 3.0
+    dt_s, s.gyro_us = (time_us - s.gyro_us) * 1e-6, time_us
+    if dt_s < 1.6 * s.step_s or cross_gap(s, time_us, dt_s, sensor_dps):
+        turn_beam(s, dt_s, sensor_dps)
+    s.step_s += 0.02 * (min(max(dt_s, 1e-4), 2 * s.step_s) - s.step_s)
+    if s.started:
+        if s.mounting == VERTICAL:
+            guess_tilt(s)
+        forecast.remember(s, time_us, scratch)
+    if time_us - s.tick_us >= _TICK_US:
+        spread_covariance(s, time_us)
+        watch_sway(s, min(time_us - s.tick_us, 2 * _TICK_US) * 1e-6)
+        s.tick_us = time_us
+        if not s.started and time_us - s.warm_us >= _WARM_UP_US:
+            mount_by_gravity(s)
+            s.started = 1
+        if s.started:
+            forecast.bound_loss(s, _theta_std_deg(s, s.x[AZ], s.x[EL]), scratch)
+
+
+@inner
+def _theta_std_deg(s: Fields, az_deg: float, el_deg: float) -> float:
+    theta_deg = math.sqrt(az_deg * az_deg + el_deg * el_deg)
+    a, b = (az_deg / theta_deg, el_deg / theta_deg) if theta_deg > 1e-12 else (1.0, 0.0)
+    # An error across the direction of θ can only make it larger, and does so at second order.
+    sideways_deg = math.sqrt(theta_deg**2 + 1.5 * covariance.variance_along(s, AZ, -b, a)) - theta_deg
+    floor_var = (_FLOOR_BEAMWIDTHS * s.width_deg) ** 2 + (_FLOOR_SHARE * theta_deg) ** 2
+    return math.sqrt(covariance.variance_along(s, AZ, a, b) + sideways_deg**2 + floor_var)
+
+
+@inner
+def _report(s: Fields, time_us: int, level_dbm: float, row: Singles) -> None:
+    blind_s = (time_us - s.gyro_us) * 1e-6
+    has_no_gyro = time_us - s.alive_us >= DEAD_AFTER_US or (s.started and blind_s >= DEAD_AFTER_US * 1e-6)
+    if not math.isnan(level_dbm):
+        sunk_dbm = s.peak_dbm - _PEAK_SINKS_DB_PER_S * (s.step_s or 0.01)
+        s.peak_dbm = max(level_dbm, sunk_dbm) if s.peak_dbm else level_dbm
+    if s.started and not has_no_gyro:
+        coast_s, phase_rad = min(blind_s, 1 / s.omega_radps), min(s.omega_radps * blind_s, 1.5)
+        az_deg, el_deg = s.x[AZ] + s.rate_dps[AZ] * coast_s, s.x[EL] + s.rate_dps[EL] * coast_s
+        blind_deg = phase_rad**2 * math.sqrt(s.moving_var[0] + s.moving_var[1]) if blind_s else 0.0
+        std_deg = _theta_std_deg(s, az_deg, el_deg) + blind_deg
+        reason = _GAP if blind_deg > 0.03 * s.width_deg else s.lost
+        ahead_deg = math.sqrt((az_deg + s.ahead_deg[AZ]) ** 2 + (el_deg + s.ahead_deg[EL]) ** 2)
+        theta_deg, path_dbm = (
+            math.sqrt(az_deg * az_deg + el_deg * el_deg),
+            math.nan if blind_s else s.path_dbm,
+        )
+        loss = loss_db(s, az_deg, el_deg, s.x[GAIN])
+        bound_db = s.shelf_db if reason else max(s.bound_db, loss)
+    else:
+        # The level alone gives a size but no direction, and cannot tell sway from rain or from the far end.
+        reason = _NO_GYRO if has_no_gyro else _WARMING_UP
+        ahead_deg = theta_deg = (
+            azimuth_of_loss_deg(s, s.peak_dbm - level_dbm) if level_dbm < s.peak_dbm else 0.0
+        )
+        az_deg, el_deg, std_deg, loss, bound_db, path_dbm = (
+            0.0,
+            0.0,
+            s.width_deg / 2,
+            0.0,
+            s.shelf_db,
+            level_dbm,
+        )
+    row[0], row[1], row[2], row[3], row[4], row[5] = (
+        theta_deg,
+        std_deg,
+        reason == 0,
+        reason,
+        loss,
+        level_dbm + loss,
+    )
+    row[6], row[7], row[8], row[9] = az_deg, el_deg, ahead_deg, bound_db
+    s.reason = max(s.reason, reason)
+    s.last_row[0], s.last_row[1] = ahead_deg, bound_db
+    tally.count_row(s, az_deg, el_deg, theta_deg, std_deg, loss)
+    if not math.isnan(level_dbm):
+        tally.count_level(s, level_dbm, loss, path_dbm)
+
+
+@inner
+def _publish_forecast(s: Fields, last: Singles, knots: Singles, path_deg: Floats) -> None:
+    std_deg, az_deg, el_deg, is_valid = np.float64(last[1]), last[6], last[7], last[2] != 0
+    knots[0], knots[1], knots[2] = az_deg, el_deg, std_deg
+    forecast.trace_path(s, path_deg)
+    for h in range(FORECAST_KNOTS - 1):
+        az, el = (path_deg[AZ, h], path_deg[EL, h]) if is_valid else (np.float64(az_deg), np.float64(el_deg))
+        error_var = forecast.path_error_var(s, h, az, el) if is_valid else s.width_deg**2 / 4
+        knots[3 * h + 3], knots[3 * h + 4], knots[3 * h + 5] = az, el, math.sqrt(std_deg**2 + error_var)

@@ -1,0 +1,149 @@
+"""All that runs once a second: takes in the parameters, and sums the second up."""
+
+import math
+
+import numpy as np
+
+from swaywatch.services.estimator.two_axis import forecast, recovery, rest, tally
+from swaywatch.services.estimator.two_axis.level import LEAST_NOISE_VAR, LEAST_SLOPE_VAR
+from swaywatch.services.estimator.two_axis.motion import mount_row, spread_covariance
+from swaywatch.services.estimator.two_axis.mounting import follow_boresight, mount_by_gravity, take_fit
+from swaywatch.services.estimator.two_axis.state import (
+    DRIFT,
+    GAIN,
+    HORIZONS,
+    LAG,
+    STATE,
+    STATES,
+    TAPS,
+    UNKNOWN,
+)
+from swaywatch.shared.algebra import dot, mix, store, unit, vector
+from swaywatch.shared.kernels import Fields, inner, kernel
+from swaywatch.shared.messages.params import Triple
+from swaywatch.shared.messages.results import Reason
+
+_LONGEST_LAG_S = 0.06
+_NO_GYRO = int(Reason.NO_GYRO)
+
+
+def new_state(beam: tuple[float, ...], facing: Triple) -> bytearray:
+    state = bytearray(STATE.itemsize)
+    s = np.frombuffer(state, STATE)[0]
+    s["cuts"], (s["edge_db"], s["shelf_db"], s["width_deg"]) = beam[:6], beam[6:]
+    s["facing"], s["raw_dps"], s["raw_dbm"], s["path_dbm"] = facing, np.nan, np.nan, np.nan
+    s["noise_var"], s["slope_var"], s["margin"] = 4 * LEAST_NOISE_VAR, LEAST_SLOPE_VAR, forecast.FIRST_MARGIN
+    s["x"][GAIN] = s["pattern_gain"] = s["main"][0] = 1
+    return state
+
+
+@kernel
+def begin_second(
+    state: bytearray,
+    ready: bool,
+    bias_dps: Triple,
+    bias_std_dps: Triple,
+    walk_var: float,
+    gravity_g: Triple,
+    gravity_std_g: float,
+    level_step_db: float,
+) -> None:
+    s = np.frombuffer(state, STATE)[0]
+    # The drift states are what is left of the bias, so they give up what features' figure gains.
+    change_dps = mix(1.0, bias_dps, -1.0, vector(s.bias_dps))
+    for axis in range(2):
+        s.x[DRIFT + axis] -= dot(mount_row(s, axis), change_dps)
+    store(s.sensor_dps, mix(1.0, vector(s.sensor_dps), -1.0 * (s.step_s > 0), change_dps))
+    store(s.bias_dps, bias_dps)
+    store(s.bias_std_dps, bias_std_dps)
+    s.ready, s.walk_var, s.level_step_db = ready, max(walk_var, 1e-6), level_step_db
+    if dot(gravity_g, gravity_g):
+        store(s.up, unit(gravity_g))
+    if s.started:
+        _tend(s, gravity_g, gravity_std_g)
+        forecast.age_sums(s)
+        forecast.fit(s, np.empty((TAPS, TAPS + HORIZONS)))
+    tally.open_second(s)
+
+
+@inner
+def _tend(s: Fields, gravity_g: Triple, gravity_std_g: float) -> None:
+    is_sound = True
+    for i in range(STATES):
+        is_sound &= math.isfinite(s.x[i]) and s.p[i, i] > -1e-12 and s.p[i, i] < 1e12
+    if not is_sound or (s.mounting == UNKNOWN and dot(gravity_g, gravity_g)):
+        for i in range(STATES):
+            s.x[i] = 0.0
+            for j in range(STATES):
+                s.p[i, j] = 0.0
+        mount_by_gravity(s)
+    spread_covariance(s, s.gyro_us)
+    recovery.check_pushes(s)
+    recovery.check_agreement(s, s.gyro_us)
+    rest.let_rest_creep(s, 1.0)
+    if not s.lost and s.reason != _NO_GYRO:
+        rest.hold_to_rest(s)
+        rest.lean_by_gravity(s, gravity_g, gravity_std_g)
+    s.x[LAG], s.x[GAIN] = min(max(s.x[LAG], -_LONGEST_LAG_S), _LONGEST_LAG_S), min(max(s.x[GAIN], 0.2), 5.0)
+    follow_boresight(s)
+    if not s.reason:
+        forecast.judge_bound(s, s.loss_db[2])
+
+
+@kernel
+def apply_fit(
+    state: bytearray,
+    boresight: Triple,
+    doubt: float,
+    moving: tuple[Triple, Triple, Triple],
+    rolls: bool,
+    gain: float,
+) -> None:
+    s = np.frombuffer(state, STATE)[0]
+    if s.started:
+        take_fit(s, boresight, doubt, moving, rolls, gain)
+
+
+@kernel
+def end_second(state: bytearray) -> tuple[int, int, int, bool, bool, float, tuple[float, ...]]:
+    """Samples, reason, dips, whether the offset and the level are known, the pattern's gain; then figures."""
+    s = np.frombuffer(state, STATE)[0]
+    az_deg, el_deg, offset_db = tally.resting_offset(s)
+    s.offset_seen |= s.seen > 0 and s.levels > 0 and s.reason == 0
+    path_dbm = (s.level_sum_dbm + s.heard_loss_db) / max(s.levels, 1)
+    figures = (
+        _short(math.sqrt(s.theta_squares / s.samples)),
+        _short(s.theta_peak_deg),
+        _short(s.std_sum_deg / s.samples),
+        _short(s.width_deg),
+        _short(s.loss_db[0]),
+        _short(s.loss_db[1] / s.samples),
+        _short(s.loss_db[2]),
+        _short(s.swing_range_deg[0]),
+        _short(s.swing_range_deg[1]),
+        _short(math.hypot(az_deg, el_deg)),
+        _short(offset_db),
+        _short(s.level_min_dbm),
+        _short(s.loss_at_min_db),
+        _short(path_dbm),
+        _short(max(s.path_peak_dbm, path_dbm)),
+        _short(s.ripple_db),
+        _short(s.last_row[0]),
+        _short(s.last_row[1]),
+        _short(az_deg),
+        _short(el_deg),
+    )
+    return (
+        s.samples,
+        s.reason,
+        s.dips,
+        s.offset_seen != 0,
+        s.levels > 0,
+        s.pattern_gain * (s.seen > 0),
+        figures,
+    )
+
+
+@inner
+def _short(value: float) -> float:
+    return np.rint(value * 1e4) / 1e4

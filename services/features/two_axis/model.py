@@ -1,0 +1,63 @@
+"""One link's two-axis features. Each second is digested once, and kept only as sums."""
+
+import math
+
+import msgspec
+import numpy as np
+
+from swaywatch.services.features.two_axis.boresight import find_boresight
+from swaywatch.services.features.two_axis.curvature import add_rows
+from swaywatch.services.features.two_axis.sensors import track_gravity, track_gyro, track_level_step
+from swaywatch.services.features.two_axis.state import STATE
+from swaywatch.shared.algebra import scaled, vector
+from swaywatch.shared.kernels import kernel
+from swaywatch.shared.messages.channels import WIDTH
+from swaywatch.shared.messages.links import Link
+from swaywatch.shared.messages.params import Mounting, Triple, TwoAxisParams
+from swaywatch.shared.messages.samples import Frame
+
+_BIAS_AFTER_S = 2
+
+_Found = tuple[bool, Triple, Triple, float, Triple, float, float]
+
+
+class TwoAxis(msgspec.Struct, tag="two-axis", gc=False):
+    state: bytearray = msgspec.field(default_factory=lambda: bytearray(STATE.itemsize))
+    time_us: bytearray = msgspec.field(default_factory=bytearray)
+    values: bytearray = msgspec.field(default_factory=bytearray)
+
+    def add(self, frame: Frame) -> None:
+        self.time_us += frame.time_us
+        self.values += frame.values
+
+    def params(self, frame: Frame, second: int, link: Link) -> TwoAxisParams:
+        """Call before `frame`, the first of its second, is added."""
+        found, has_new_block = _digest(self.state, self.time_us, self.values, link.beam.width_deg)
+        self.time_us, self.values = bytearray(), bytearray()
+        mounting = Mounting(*find_boresight(self.state)) if has_new_block else None
+        return TwoAxisParams(frame.link, frame.epoch, second, *found, mounting)
+
+
+@kernel
+def _digest(state: bytearray, times: bytearray, rows: bytearray, width_deg: float) -> tuple[_Found, bool]:
+    s = np.frombuffer(state, STATE)[0]
+    s.has_new_block = 0
+    if len(times):
+        time_us = np.frombuffer(times, np.int64)
+        values = np.frombuffer(rows, np.float32).reshape(len(time_us), WIDTH)
+        if s.gyro_seconds >= _BIAS_AFTER_S:
+            add_rows(s, time_us, values, width_deg)
+        track_gyro(s, time_us, values)
+        track_gravity(s, values)
+        track_level_step(s, values)
+        s.last_us = time_us[-1]
+    found = (
+        s.gyro_seconds >= _BIAS_AFTER_S,
+        vector(s.bias_dps),
+        (math.sqrt(s.bias_p[0, 2]), math.sqrt(s.bias_p[1, 2]), math.sqrt(s.bias_p[2, 2])),
+        s.angle_walk_var,
+        scaled(1.0 * (s.gravity_seconds > 0), vector(s.gravity_g[1])),
+        math.sqrt(s.gravity_var),
+        s.level_step_db,
+    )
+    return found, s.has_new_block != 0

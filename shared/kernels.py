@@ -1,0 +1,87 @@
+"""Compiles the per-sample code, and keeps the result on disk.
+
+There is no fastmath, so the order of operations, and with it every bit of a result, is fixed.
+
+numba's own cache watches only the file of the outermost function, and refuses to load from a read-only
+folder. This one is named by all the source that a kernel may call, and works wherever it can read.
+"""
+
+import contextlib
+import functools
+import hashlib
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import caching
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+# One element of a structured array, read and written by field inside kernels.
+Fields = Any
+
+_SHARED = Path(__file__).parent
+
+
+def cache_folder() -> Path:
+    home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111 (never raises)
+    return Path(os.environ.get("SWAYWATCH_KERNEL_CACHE") or home / "swaywatch" / "kernels")
+
+
+@functools.cache
+def _digest(folder: Path) -> str:
+    sources = [
+        *sorted(folder.rglob("*.py")),
+        *sorted(_SHARED.glob("*.py")),
+        *sorted(_SHARED.glob("messages/*.py")),
+    ]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
+
+
+class _Locator(caching._CacheLocator):
+    def __init__(self, function: Any, file: str) -> None:
+        self._py_file, self._line = file, function.__code__.co_firstlineno
+
+    def get_cache_path(self) -> str:
+        return str(cache_folder() / _digest(Path(self._py_file).parent))
+
+    def get_source_stamp(self) -> str:
+        return numba.__version__
+
+    def get_disambiguator(self) -> str:
+        return str(self._line)
+
+    @classmethod
+    def from_function(cls, function: Any, file: str) -> "_Locator":
+        return cls(function, file)
+
+
+class _Files(caching.CompileResultCacheImpl):
+    _locator_classes = [_Locator]  # noqa: RUF012
+
+
+class _Cache(caching.FunctionCache):
+    _impl_class = _Files
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with contextlib.suppress(OSError):
+            super().save_overload(sig, data)  # type: ignore[no-untyped-call]
+
+
+def kernel(function: Function) -> Function:
+    """For a function that Python calls."""
+    compiled: Any = numba.njit(error_model="numpy")(function)
+    compiled._cache = _Cache(function)  # type: ignore[no-untyped-call]
+    return cast(Function, compiled)
+
+
+def inner(function: Function) -> Function:
+    """For one that only kernels call. It cannot allocate arrays, and so pays for no reference counts."""
+    options: Any = {
+        "error_model": "numpy",
+        "no_cpython_wrapper": True,
+        "no_cfunc_wrapper": True,
+        "_nrt": False,
+    }
+    return cast(Function, numba.njit(**options)(function))

@@ -1,1 +1,0 @@
-"""Signal processing on a link's last seconds."""

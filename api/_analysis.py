@@ -49,7 +49,7 @@ def analyze(
     file = Recording(Path(recording)) if isinstance(recording, str | os.PathLike) else None
     blocks: Iterable[Samples] = file or [samples_from_columns(recording)]
     findings, thetas, causes = Findings(), [], []
-    for turn in run_samples(LINK_ID, link, blocks):
+    for turn in run_samples({LINK_ID: (link, blocks)}):
         findings.add(turn)
         thetas += turn.items[Topic.THETA]
         causes += turn.items[Topic.CAUSES]

@@ -1,7 +1,8 @@
-"""The four services in their order, and the driver that runs them over one link's samples."""
+"""The four services in their order, and the driver that runs them over recordings."""
 
+import heapq
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -37,7 +38,8 @@ class Turn:
         self.counts += out.counts
 
 
-def run_samples(link_id: str, link: Link, blocks: Iterable[Samples]) -> Iterator[Turn]:
+def run_samples(radios: Mapping[str, tuple[Link, Iterable[Samples]]]) -> Iterator[Turn]:
+    """Each link's id, with its settings and its samples."""
     turns = [Turn()]
     log = MemoryLog(SERVICES, lambda out: turns[0].add(out))
 
@@ -46,13 +48,20 @@ def run_samples(link_id: str, link: Link, blocks: Iterable[Samples]) -> Iterator
         turns.append(Turn())
         return turns.pop(0)
 
-    log.append(Topic.LINKS, msgspec.json.encode(link), link_id.encode())
-    for block in blocks:
-        for count, frame in enumerate(encode_frames(link_id, 0, block, MAX_FRAME_SAMPLES), 1):
-            log.append(Topic.RAW, frame)
-            if count % _FRAMES_PER_TURN == 0:
-                yield run()
-        yield run()
+    for link_id, (link, _) in radios.items():
+        log.append(Topic.LINKS, msgspec.json.encode(link), link_id.encode())
+    # In the order of time, so that the two ends of a hop stay near enough to be paired.
+    frames = heapq.merge(*(_frames(link_id, blocks) for link_id, (_, blocks) in radios.items()))
+    for count, (_, frame) in enumerate(frames, 1):
+        log.append(Topic.RAW, frame)
+        if count % _FRAMES_PER_TURN == 0:
+            yield run()
     # The end of a file is a radio that stays silent: it closes the last second and every event.
     log.tick(EVICTION_MS)
     yield run()
+
+
+def _frames(link_id: str, blocks: Iterable[Samples]) -> Iterator[tuple[int, bytes]]:
+    for block in blocks:
+        starts_us = block.time_us[::MAX_FRAME_SAMPLES].tolist()
+        yield from zip(starts_us, encode_frames(link_id, 0, block, MAX_FRAME_SAMPLES), strict=True)

@@ -27,7 +27,7 @@ def analyze_file(path: Path, link: Link, out: Path) -> None:
         Progress(console=console, transient=True, disable=not console.is_terminal) as bar,
     ):
         task = bar.add_task("Analysing", total=1)
-        for turn in run_samples(LINK_ID, link, recording):
+        for turn in run_samples({LINK_ID: (link, recording)}):
             findings.add(turn)
             overview.add(turn)
             if thetas := turn.items[Topic.THETA]:

@@ -83,7 +83,7 @@ def _link(record: Record) -> bytes:
 
 _FORMATS: dict[Topic, Callable[[Any], bytes]] = {
     Topic.THETA: _theta,
-    **dict.fromkeys((Topic.THETA_SUMMARY, Topic.CAUSES, Topic.EVENTS, Topic.PARAMS), _json),
+    **dict.fromkeys((Topic.THETA_SUMMARY, Topic.CAUSES, Topic.EVENTS, Topic.HOPS, Topic.PARAMS), _json),
     Topic.DEAD_LETTER: lambda record: _json(_parsed(record)),
     Topic.SAMPLES: _sample_item,
     Topic.RAW: _raw,

@@ -14,8 +14,7 @@ from swaywatch.api._verdict import CAUSE_NAMES
 from swaywatch.cli.report.overview import GYRO_NAMES, Overview, Timeline
 from swaywatch.shared.antenna.lobe import MainLobe
 from swaywatch.shared.arrays import Floats
-from swaywatch.shared.messages.results import Kind
-from swaywatch.services.features.single_axis.spectra import STRONG_CORRELATION
+from swaywatch.shared.messages.results import STRONG_CORRELATION, Kind
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 BLUE, ORANGE, GREEN, RED, PURPLE, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#8a8f98"

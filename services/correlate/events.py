@@ -49,6 +49,7 @@ class _Spell(msgspec.Struct):
 class Events(msgspec.Struct):
     link: str
     epoch: int
+    hop: str | None = None
     spells: dict[Kind, _Spell] = {}
 
     def update(self, second: int, holding: dict[Kind, float]) -> list[Event]:
@@ -87,6 +88,7 @@ class Events(msgspec.Struct):
         return Event(
             id=hashlib.sha256(identity.encode()).hexdigest()[:16],
             link=self.link,
+            hop=self.hop,
             epoch=self.epoch,
             kind=kind,
             start_s=spell.start_s,

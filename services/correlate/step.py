@@ -1,105 +1,96 @@
-"""Correlate's step: when a second closes, waits for its summary and names its causes."""
+"""Correlate's step: when a second closes, waits for its summary and names its causes; and pairs hops."""
+
+import itertools
 
 import msgspec
 from msgspec.structs import replace
 
-from swaywatch.services.correlate.causes import Memory, name_causes, tilt_deg
-from swaywatch.services.correlate.events import Events
-from swaywatch.services.correlate.mast import feed_shift_deg
+from swaywatch.services.correlate.hops import Hop
+from swaywatch.services.correlate.track import Track
 from swaywatch.shared.messages.batches import Position
-from swaywatch.shared.messages.links import Link
-from swaywatch.shared.messages.results import FLAGGED, Causes, Kind, Summary
+from swaywatch.shared.messages.results import Summary
 from swaywatch.shared.messages.samples import Eviction, Frame, Settings
 from swaywatch.shared.messages.topics import Topic
 from swaywatch.shared.runtime.follow import LinkItem, follow_samples
 from swaywatch.shared.runtime.join import Join
-from swaywatch.shared.runtime.step import Inputs, Outbox, Service
-from swaywatch.services.features.single_axis.window import WINDOW_S, History, Window
+from swaywatch.shared.runtime.step import Cursor, Inputs, Outbox, Service
 
-# A shift this large moves the loss at the 3 dB point by over half a dB.
-_FEED_SHIFT_BEAMWIDTHS = 0.05
-
-
-class Track(msgspec.Struct):
-    epoch: int
-    second: int
-    events: Events
-    is_open: bool = True
-    last: Causes | None = None
-    history: History = msgspec.field(default_factory=History)
-    memory: Memory = msgspec.field(default_factory=Memory)
+_HOP_FORGOTTEN_MS = 3_600_000
 
 
 class CorrelateState(msgspec.Struct):
     settings: dict[str, Settings] = {}
     tracks: dict[str, Track] = {}
     summaries: Join[Summary] = msgspec.field(default_factory=Join)
+    hops: dict[str, Hop] = {}
+    hops_swept_ms: int = 0
 
 
 def step(state: CorrelateState, inputs: Inputs, out: Outbox) -> None:
     samples, side = inputs[Topic.SAMPLES], inputs[Topic.THETA_SUMMARY]
 
     def handle(position: Position, item: LinkItem) -> bool:
-        track = state.tracks.get(item.link)
-        frame = item if isinstance(item, Frame) else None
-        if (
-            track
-            and track.is_open
-            and not (frame and (frame.epoch, frame.second) == (track.epoch, track.second))
-        ):
-            summary = state.summaries.take(side, out, position, (item.link, track.epoch, track.second))
-            if summary is None:
-                return False
-            _close_second(track, summary, state.settings[item.link].settings, position, out)
-        if track and (isinstance(item, Eviction) or (frame and frame.epoch != track.epoch)):
-            for event in state.tracks.pop(item.link).events.close_all():
-                out.emit(Topic.EVENTS, position, event)
-        if isinstance(item, Eviction):
-            state.summaries.forget(item.link, side, out, position)
-        if frame:
-            _add(state, frame, position, out)
+        track, frame = state.tracks.get(item.link), item if isinstance(item, Frame) else None
+        if not (track and frame and frame.second == track.second and frame.epoch == track.epoch):
+            if track and track.is_open:
+                summary = state.summaries.take(side, out, position, (item.link, track.epoch, track.second))
+                if summary is None:
+                    return False
+                causes, events = track.close_second(summary, state.settings[item.link].settings)
+                out.emit(Topic.CAUSES, position, causes)
+                for event in events:
+                    out.emit(Topic.EVENTS, position, event)
+            track = _move_on(state, item, position, out)
+            if isinstance(item, Eviction):
+                state.summaries.forget(item.link, side, out, position)
+        if track and frame and track.is_open:
+            track.time_us += frame.time_us
+            track.values += frame.values
         return True
 
     follow_samples(samples, out, state.settings, handle)
     state.summaries.read_through(side, out, samples.seen)
+    _pair_ends(state, inputs[Topic.HOP_ENDS], out)
 
 
-def _add(state: CorrelateState, frame: Frame, position: Position, out: Outbox) -> None:
-    track = state.tracks.get(frame.link)
+def _move_on(state: CorrelateState, item: LinkItem, position: Position, out: Outbox) -> Track | None:
+    track = state.tracks.get(item.link)
+    if track and (isinstance(item, Eviction) or (isinstance(item, Frame) and item.epoch != track.epoch)):
+        for event in state.tracks.pop(item.link).events.close_all():
+            out.emit(Topic.EVENTS, position, event)
+        track = None
+    if not isinstance(item, Frame):
+        return track
     if track is None:
-        track = state.tracks[frame.link] = Track(frame.epoch, frame.second, Events(frame.link, frame.epoch))
-    if track.last and frame.second > track.second:
+        track = state.tracks[item.link] = Track.start(item)
+    elif track.last:
         # Nothing new is known in a gap. Repeating the last causes keeps it from reading as health.
-        for second in range(track.second + 1, frame.second):
+        for second in range(track.second + 1, item.second):
             out.emit(Topic.CAUSES, position, replace(track.last, second=second, samples=0))
-        track.second, track.is_open = frame.second, True
-    track.history.add(frame)
+        track.second, track.is_open = item.second, True
+    return track
 
 
-def _close_second(track: Track, summary: Summary, link: Link, position: Position, out: Outbox) -> None:
-    window = track.history.window(track.second + 1)
-    track.history.forget_before(track.second + 2 - WINDOW_S)
-    track.memory.add(summary)
-    track.last, track.is_open = name_causes(window, summary, track.memory, link.lobe), False
-    out.emit(Topic.CAUSES, position, track.last)
-    for event in track.events.update(track.second, _holding(track.last, summary, window, link)):
-        out.emit(Topic.EVENTS, position, event)
-
-
-def _holding(causes: Causes, summary: Summary, window: Window, link: Link) -> dict[Kind, float]:
-    holding = {kind: getattr(causes, f"{kind}_db") for kind in FLAGGED if getattr(causes, kind)}
-    if summary.fits_pattern is False:
-        holding[Kind.PATTERN_MISMATCH] = 0.0
-    if link.mast_height_m and link.hop_length_m:
-        shift_deg = max(feed_shift_deg(link.mast_height_m, link.hop_length_m, tilt_deg(window)))
-        if shift_deg >= _FEED_SHIFT_BEAMWIDTHS * link.lobe.beamwidth_deg:
-            holding[Kind.FEED_DISPLACEMENT] = float(link.lobe.loss_db(shift_deg))
-    return holding
+def _pair_ends(state: CorrelateState, ends: Cursor, out: Outbox) -> None:
+    offset, indices = -1, itertools.count()
+    while entry := ends.peek(out):
+        record, summary = ends.records[0], entry[1]
+        if record.offset != offset:
+            offset, indices = record.offset, itertools.count()
+        if summary.hop:
+            hop = state.hops.get(summary.hop) or state.hops.setdefault(summary.hop, Hop())
+            hop.heard_ms = record.time_ms
+            if row := hop.add(summary.hop, summary):
+                out.emit(Topic.HOPS, (offset, next(indices)), row)
+        if record.time_ms - state.hops_swept_ms > _HOP_FORGOTTEN_MS:
+            state.hops = {name: hop for name, hop in state.hops.items() if hop.heard_ms > state.hops_swept_ms}
+            state.hops_swept_ms = record.time_ms
+        ends.drop()
 
 
 SERVICE = Service(
     name="correlate",
-    inputs=(Topic.SAMPLES, Topic.THETA_SUMMARY),
+    inputs=(Topic.SAMPLES, Topic.THETA_SUMMARY, Topic.HOP_ENDS),
     state_topic=Topic.CORRELATE_STATE,
     state_type=CorrelateState,
     step=step,

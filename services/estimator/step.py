@@ -2,12 +2,11 @@
 
 import msgspec
 
-from swaywatch.services.estimator.single_axis.filters import SingleAxis
-from swaywatch.services.estimator.single_axis.summary import OpenSecond
-from swaywatch.shared.antenna.lobe import MainLobe
+from swaywatch.services.estimator.single_axis.model import SingleAxis
+from swaywatch.services.estimator.two_axis.model import TwoAxis
 from swaywatch.shared.messages.batches import Position
-from swaywatch.shared.messages.params import Params
-from swaywatch.shared.messages.results import Theta
+from swaywatch.shared.messages.links import Link
+from swaywatch.shared.messages.params import Params, TwoAxisParams
 from swaywatch.shared.messages.samples import Eviction, Frame, Settings
 from swaywatch.shared.messages.topics import Topic
 from swaywatch.shared.runtime.follow import LinkItem, follow_samples
@@ -16,8 +15,11 @@ from swaywatch.shared.runtime.step import Inputs, Outbox, Service
 
 
 class Track(msgspec.Struct):
-    model: SingleAxis
-    open_second: OpenSecond | None = None  # None once the second has been summarised
+    epoch: int
+    second: int
+    model: SingleAxis | TwoAxis
+    version: int  # of the settings that the model was last checked against
+    is_open: bool = True  # False once the second has been summarised
 
 
 class EstimatorState(msgspec.Struct):
@@ -30,42 +32,60 @@ def step(state: EstimatorState, inputs: Inputs, out: Outbox) -> None:
     samples, side = inputs[Topic.SAMPLES], inputs[Topic.PARAMS]
 
     def handle(position: Position, item: LinkItem) -> bool:
-        track, lobe = state.tracks.get(item.link), state.settings[item.link].settings.lobe
+        track = state.tracks.get(item.link)
         if not isinstance(item, Frame):
-            _close_second(track, lobe, position, out)
+            _close_second(track, state.settings[item.link], position, out)
             if isinstance(item, Eviction):
                 state.tracks.pop(item.link, None)
                 state.params.forget(item.link, side, out, position)
             return True
-        if not track or (track.model.params.epoch, track.model.params.second) != (item.epoch, item.second):
+        if not track or track.second != item.second or track.epoch != item.epoch:
             # Wait before anything is written: outputs that share a position must leave together.
             params = state.params.take(side, out, position, (item.link, item.epoch, item.second))
             if params is None:
                 return False
-            _close_second(track, lobe, position, out)
-            if not track or track.model.params.epoch != item.epoch:
-                track = state.tracks[item.link] = Track(SingleAxis(params))
-            track.model.begin_second(params, lobe)
-            track.open_second = OpenSecond()
-        out.emit(Topic.THETA, position, _estimate(track, item, lobe))
+            _close_second(track, state.settings[item.link], position, out)
+            track = state.tracks[item.link] = _begin_second(track, params, state.settings[item.link])
+        out.emit(Topic.THETA, position, track.model.advance(item))
         return True
 
     follow_samples(samples, out, state.settings, handle)
     state.params.read_through(side, out, samples.seen)
 
 
-def _estimate(track: Track, frame: Frame, lobe: MainLobe) -> Theta:
-    columns, signed_deg = track.model.advance(frame.samples, lobe)
-    if track.open_second:
-        track.open_second.add(columns, signed_deg)
-    packed = {name: column.astype("<f4").tobytes() for name, column in columns.items()}
-    return Theta(frame.link, frame.epoch, frame.time_us, packed)
+def _begin_second(track: Track | None, params: Params, settings: Settings) -> Track:
+    """A new epoch, model or antenna starts the filter afresh."""
+    link = settings.settings
+    goes_on = (
+        track
+        and track.epoch == params.epoch
+        and (track.version == settings.version or track.model.suits(link))
+    )
+    return Track(
+        params.epoch,
+        params.second,
+        _begun(track.model if track and goes_on else None, params, link),
+        settings.version,
+    )
 
 
-def _close_second(track: Track | None, lobe: MainLobe, position: Position, out: Outbox) -> None:
-    if track and track.open_second:
-        out.emit(Topic.THETA_SUMMARY, position, track.open_second.summarise(track.model, lobe))
-        track.open_second = None
+def _begun(model: SingleAxis | TwoAxis | None, params: Params, link: Link) -> SingleAxis | TwoAxis:
+    if isinstance(params, TwoAxisParams):
+        model = model if isinstance(model, TwoAxis) else TwoAxis.start(link)
+        model.begin_second(params)
+    else:
+        model = model if isinstance(model, SingleAxis) else SingleAxis.start(link, params)
+        model.begin_second(params)
+    return model
+
+
+def _close_second(track: Track | None, settings: Settings, position: Position, out: Outbox) -> None:
+    if track and track.is_open:
+        summary = track.model.summarise(settings.link, track.epoch, track.second)
+        summary.hop, track.is_open = settings.settings.hop, False
+        out.emit(Topic.THETA_SUMMARY, position, summary)
+        if summary.hop:
+            out.emit_by_key(Topic.HOP_ENDS, summary.hop, summary)
 
 
 SERVICE = Service(

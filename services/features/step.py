@@ -4,15 +4,14 @@ import msgspec
 
 from swaywatch.services.features.single_axis.model import SingleAxis
 from swaywatch.services.features.two_axis.model import TwoAxis
+from swaywatch.shared.messages.batches import Position
 from swaywatch.shared.messages.links import Link
 from swaywatch.shared.messages.models import Model
-from swaywatch.shared.messages.batches import Position
 from swaywatch.shared.messages.params import Params
 from swaywatch.shared.messages.samples import Eviction, Frame, Settings
 from swaywatch.shared.messages.topics import Topic
 from swaywatch.shared.runtime.follow import LinkItem, follow_samples
 from swaywatch.shared.runtime.step import Inputs, Outbox, Service
-from swaywatch.services.features.single_axis.window import WINDOW_S, History
 
 
 class Track(msgspec.Struct):

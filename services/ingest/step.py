@@ -104,7 +104,9 @@ def _frames(link: str, radio: Radio, runs: list[Run]) -> Iterator[Frame]:
         seconds = time_us // US_PER_S
         cuts = [0, *(np.flatnonzero(seconds[1:] != seconds[:-1]) + 1), len(seconds)]
         for start, stop in itertools.pairwise(cuts):
-            yield Frame(link, epoch, time_us[start:stop].tobytes(), values[start:stop].tobytes())
+            yield Frame(
+                link, epoch, int(seconds[start]), time_us[start:stop].tobytes(), values[start:stop].tobytes()
+            )
 
 
 def _sweep(state: IngestState, now_ms: int, out: Outbox) -> Iterator[SampleItem]:

@@ -12,7 +12,7 @@ from swaywatch.shared.kafka.reader import Reader
 from swaywatch.shared.messages.topics import Topic
 from swaywatch.shared.runtime.partition import Partition
 from swaywatch.shared.runtime.snapshots import Snapshot
-from swaywatch.shared.runtime.step import Record, Service
+from swaywatch.shared.runtime.step import Outbox, Record, Service
 
 # An input that runs ahead of the other is paused once this much of it waits.
 _MOST_WAITING_BYTES = 2_000_000
@@ -42,6 +42,10 @@ class Claim:
         if cursor.records:
             self.fetched[topic] = cursor.records[-1].offset + 1
             self.has_news, self.fed_s = True, time.monotonic()
+
+    def advance(self) -> Outbox:
+        self.has_news = False
+        return self.partition.advance()
 
     def is_full(self, topic: Topic) -> bool:
         return (

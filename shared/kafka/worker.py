@@ -22,13 +22,14 @@ from aiokafka import ConsumerRebalanceListener, TopicPartition
 from aiokafka.coordinator.assignors.range import RangePartitionAssignor
 from aiokafka.errors import CommitFailedError, IllegalStateError
 
-from swaywatch.shared.kafka.broker import Broker
+from swaywatch.shared.kafka.admin import check_topics
+from swaywatch.shared.kafka.broker import Broker, partition_of
 from swaywatch.shared.kafka.claim import Claim, restore
 from swaywatch.shared.kafka.reader import Reader, to_record
 from swaywatch.shared.messages.radio import TICK
 from swaywatch.shared.messages.topics import Topic
 from swaywatch.shared.monitoring.metrics import Metrics
-from swaywatch.shared.runtime.partition import encode_outbox
+from swaywatch.shared.runtime.partition import encode_outboxes
 from swaywatch.shared.runtime.snapshots import Snapshot, snapshot_records
 from swaywatch.shared.runtime.step import Outbox, Service
 
@@ -62,6 +63,7 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
         self._stopping = True
 
     async def run(self) -> None:
+        self._partitions = await check_topics(self._broker)
         group = self._broker.consumer(
             group_id=self._broker.prefix + self.service.name,
             # It gives one member the same partition numbers of every input.
@@ -146,9 +148,9 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
             await self._read_to_end(self.service.read_first)
         if active := [claim for claim in self._claims.values() if claim.has_news]:
             # In a thread, so that a long backlog does not silence the heartbeats and the probes.
-            results = await asyncio.to_thread(lambda: [_advance(claim) for claim in active])
-            await self._send([(topic, out.partition, None, v) for out, sent in results for topic, v in sent])
-            for out, _ in results:
+            outboxes, records = await asyncio.to_thread(self._advance, active)
+            await self._send([(topic, number, None, value) for topic, number, value in records])
+            for out in outboxes:
                 self._metrics.observe(out)
             self._pause_full_inputs(active)
         now_s = time.monotonic()
@@ -157,6 +159,10 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
         await self._save([c for c in claims if now_s - c.saved_s >= self._snapshot_s and not c.is_saved][:1])
         if now_s - self._lag_s >= _LAG_EVERY_S:
             await self._measure_lag(now_s)
+
+    def _advance(self, claims: list[Claim]) -> tuple[list[Outbox], list[tuple[Topic, int, bytes]]]:
+        outboxes = [claim.advance() for claim in claims]
+        return outboxes, list(encode_outboxes(outboxes, lambda key: partition_of(key, self._partitions)))
 
     async def _read_to_end(self, topic: Topic) -> None:
         ends = await self._reader.ends([claim.places[topic] for claim in self._claims.values()])
@@ -208,12 +214,6 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
         self._lag_s = now_s
         unsaved_s = max((now_s - c.saved_s for c in self._claims.values() if not c.is_saved), default=0.0)
         self._metrics.observe_progress(self.service.name, lag, unsaved_s, len(self._claims))
-
-
-def _advance(claim: Claim) -> tuple[Outbox, list[tuple[Topic, bytes]]]:
-    claim.has_news = False
-    out = claim.partition.advance()
-    return out, list(encode_outbox(out))
 
 
 def _snapshot(claim: Claim) -> list[tuple[bytes, bytes]]:

@@ -12,7 +12,7 @@ import msgspec
 
 from swaywatch.shared.errors import InputError, LogError
 from swaywatch.shared.messages.params import Params
-from swaywatch.shared.messages.results import Causes, Event, Summary, Theta
+from swaywatch.shared.messages.results import Causes, Event, HopSecond, Summary, Theta
 from swaywatch.shared.messages.samples import SampleItem
 from swaywatch.shared.messages.topics import Topic
 
@@ -45,6 +45,8 @@ _FORMATS: dict[Topic, tuple[Any, Any]] = {
     Topic.THETA_SUMMARY: (msgspec.json, Batch[Summary]),
     Topic.CAUSES: (msgspec.json, Batch[Causes]),
     Topic.EVENTS: (msgspec.json, Batch[Event]),
+    Topic.HOP_ENDS: (msgspec.msgpack, Batch[Summary]),
+    Topic.HOPS: (msgspec.json, Batch[HopSecond]),
 }
 _DECODERS = {topic: codec.Decoder(batch) for topic, (codec, batch) in _FORMATS.items()}
 BATCHED_TOPICS = frozenset(_FORMATS)
@@ -56,7 +58,7 @@ def encode_batches(topic: Topic, entries: Sequence[Entry]) -> Iterator[bytes]:
     batch: Batch[msgspec.Raw] = Batch(VERSION, [], [])
     size = 0
     for position, item in entries:
-        if size > TARGET_RECORD_BYTES and position != batch.positions[-1]:
+        if size > TARGET_RECORD_BYTES and (position is None or position != batch.positions[-1]):
             yield encode(batch)
             batch, size = Batch(VERSION, [], []), 0
         encoded = encode(item)

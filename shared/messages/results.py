@@ -86,7 +86,7 @@ class Balance(StrEnum):
     UNBALANCED = "unbalanced"
 
 
-class Causes(msgspec.Struct, kw_only=True):
+class Causes(msgspec.Struct, gc=False):
     """One second's causes, as known at its end. A row of seconds.csv."""
 
     link: str
@@ -104,10 +104,38 @@ class Causes(msgspec.Struct, kw_only=True):
     far_sway: bool = False
     path_fade: bool = False
     misaligned: bool = False
+    # The fade at the second's lowest level, against the clear sky on boresight; and its five parts.
+    fade_db: float = 0.0
     sway_db: float = 0.0
     far_sway_db: float = 0.0
     path_fade_db: float = 0.0
     misaligned_db: float = 0.0
+    unexplained_db: float = 0.0
+
+
+class HopEnd(msgspec.Struct, gc=False):
+    """What one end's pointing costs both directions, as the second's mean."""
+
+    link: str
+    valid: bool
+    sway_db: float
+    misaligned_db: float
+    loss_peak_db: float
+    unexplained_db: float | None  # of the level that this end receives; None unless both ends are valid
+
+
+class HopSecond(msgspec.Struct, gc=False):
+    """Sent when one end has reported the second, and again, to replace that, when both have."""
+
+    hop: str
+    second: int
+    blamed: list[str]  # the links that sway or are misaligned
+    path_fade: bool
+    path_fade_db: float
+    ends: list[HopEnd]
+
+
+STRONG_CORRELATION = 0.7
 
 
 class Kind(StrEnum):
@@ -128,6 +156,7 @@ class Event(msgspec.Struct, kw_only=True):
 
     id: str
     link: str
+    hop: str | None
     epoch: int
     kind: Kind
     start_s: int

@@ -3,11 +3,11 @@
 import msgspec
 import numpy as np
 
-from swaywatch.shared.messages.channels import CHANNELS, US_PER_S, Samples
+from swaywatch.shared.messages.channels import CHANNELS, Samples
 from swaywatch.shared.messages.links import Link
 
 
-class Settings(msgspec.Struct, tag="settings"):
+class Settings(msgspec.Struct, tag="settings", array_like=True):
     """Applies from its place in the log, if its version is above the link's last."""
 
     link: str
@@ -15,11 +15,12 @@ class Settings(msgspec.Struct, tag="settings"):
     settings: Link
 
 
-class Frame(msgspec.Struct, tag="frame"):
+class Frame(msgspec.Struct, tag="frame", array_like=True, gc=False):
     """Samples in rising order, all within one second of one epoch."""
 
     link: str
     epoch: int
+    second: int
     time_us: bytes  # int64, little-endian
     values: bytes  # float32, little-endian, a row of CHANNELS for each time
 
@@ -29,23 +30,19 @@ class Frame(msgspec.Struct, tag="frame"):
             raise ValueError("the frame's times and values do not match")
 
     @property
-    def second(self) -> int:
-        return int.from_bytes(self.time_us[:8], "little", signed=True) // US_PER_S
-
-    @property
     def samples(self) -> Samples:
         return Samples(
             np.frombuffer(self.time_us, "<i8"), np.frombuffer(self.values, "<f4").reshape(-1, len(CHANNELS))
         )
 
 
-class Silence(msgspec.Struct, tag="silence"):
+class Silence(msgspec.Struct, tag="silence", array_like=True):
     """The radio has stopped sending. This closes its open second."""
 
     link: str
 
 
-class Eviction(msgspec.Struct, tag="eviction"):
+class Eviction(msgspec.Struct, tag="eviction", array_like=True):
     """The radio has been silent for so long that its state is dropped. A Silence always came first."""
 
     link: str

@@ -15,7 +15,7 @@ _SECONDS: dict[str, type[pl.DataType]] = {
     "correlation": pl.Float64,
     "balance": pl.String,
     **dict.fromkeys(_FLAGS, pl.Int8),
-    **{f"{flag}_db": pl.Float64 for flag in _FLAGS},
+    **{f"{part}_db": pl.Float64 for part in ("fade", *_FLAGS, "unexplained")},
     "correlation_plain": pl.Float64,
     "correlation_doubled": pl.Float64,
     "correlated_with": pl.String,

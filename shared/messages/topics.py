@@ -16,6 +16,8 @@ class Topic(StrEnum):
     THETA_SUMMARY = "theta-summary"
     CAUSES = "causes"
     EVENTS = "events"
+    HOP_ENDS = "hop-ends"
+    HOPS = "hops"
     DEAD_LETTER = "dead-letter"
     PARAMS_TABLE = "params-table"
     INGEST_STATE = "ingest-state"

@@ -6,7 +6,7 @@ from typing import Any
 
 from swaywatch.shared.messages.radio import TICK
 from swaywatch.shared.messages.topics import Topic
-from swaywatch.shared.runtime.partition import Partition, encode_outbox
+from swaywatch.shared.runtime.partition import Partition, encode_outboxes
 from swaywatch.shared.runtime.step import Outbox, Record, Service
 
 Observer = Callable[[Outbox], None]  # called with what a service has just written
@@ -36,6 +36,6 @@ class MemoryLog:
         """Give each service a turn. They are listed upstream first, so one round uses every record."""
         for partition in self.partitions.values():
             out = partition.advance()
-            for topic, value in encode_outbox(out):
+            for topic, _, value in encode_outboxes([out], lambda key: 0):
                 self.append(topic, value)
             self._observe(out)

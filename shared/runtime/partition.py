@@ -1,14 +1,15 @@
 """One service on one partition: its state, its cursors, and both as bytes."""
 
 import io
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, Generic
 
 import msgspec
 import numpy as np
 
 from swaywatch.shared.errors import LogError
-from swaywatch.shared.messages.batches import Position, encode_batches
+from swaywatch.shared.messages.batches import Entry, Position, encode_batches
 from swaywatch.shared.messages.topics import Topic
 from swaywatch.shared.runtime.step import Cursor, Outbox, Service, State
 
@@ -51,12 +52,22 @@ class Partition(Generic[State]):
         self.cursors = {topic: Cursor(topic, *saved.cursors[topic]) for topic in self.service.inputs}
 
 
-def encode_outbox(out: Outbox) -> Iterator[tuple[Topic, bytes]]:
-    for topic, entries in out.entries.items():
+def encode_outboxes(
+    outboxes: Iterable[Outbox], partition_of: Callable[[str], int]
+) -> Iterator[tuple[Topic, int, bytes]]:
+    """Each record's topic, partition and value."""
+    keyed: defaultdict[tuple[Topic, int], list[Entry]] = defaultdict(list)
+    for out in outboxes:
+        for topic, entries in out.entries.items():
+            for value in encode_batches(topic, entries):
+                yield topic, out.partition, value
+        for letter in out.dead_letters:
+            yield Topic.DEAD_LETTER, out.partition, msgspec.json.encode(letter)
+        for topic, key, item in out.keyed:
+            keyed[topic, partition_of(key)].append((None, item))
+    for (topic, number), entries in keyed.items():
         for value in encode_batches(topic, entries):
-            yield topic, value
-    for letter in out.dead_letters:
-        yield Topic.DEAD_LETTER, msgspec.json.encode(letter)
+            yield topic, number, value
 
 
 def _encode_array(value: Any) -> Any:

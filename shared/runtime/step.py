@@ -29,11 +29,16 @@ class Outbox:
     def __init__(self, partition: int) -> None:
         self.partition = partition
         self.entries: defaultdict[Topic, list[Entry]] = defaultdict(list)
+        self.keyed: list[tuple[Topic, str, Any]] = []
         self.dead_letters: list[DeadLetter] = []
         self.counts: Counter[str] = Counter()
 
     def emit(self, topic: Topic, position: Position | None, item: Any) -> None:
         self.entries[topic].append((position, item))
+
+    def emit_by_key(self, topic: Topic, key: str, item: Any) -> None:
+        """To the key's partition. Many partitions write there, so the item has no position."""
+        self.keyed.append((topic, key, item))
 
     def items(self, topic: Topic) -> list[Any]:
         return [item for _, item in self.entries.get(topic, ())]

@@ -29,6 +29,16 @@ class Fade:
 
 
 @dataclass(frozen=True)
+class Fault:
+    """These columns are missing, or else stuck at their last value, for a while."""
+
+    columns: tuple[str, ...]
+    start_s: float
+    stop_s: float
+    is_stuck: bool = False
+
+
+@dataclass(frozen=True)
 class Radio:
     """The noise is that of the thesis's radio (its Table 1), and the steps are those of its sensor."""
 
@@ -36,11 +46,16 @@ class Radio:
     mounting_deg: Axis = (0.0, 90.0, 0.0)  # rotation vector, sensor to dish
     gyro_bias_dps: Axis = (0.10, -1.14, 0.33)
     gyro_scale_std: float = 0.01
+    gyro_range_dps: float = 286.0
     has_gyro: bool = True
+    timing_std_s: float = 0.0  # how far each reading is off its time stamp
     lever_m: float = 3.0  # from the point that the mast turns about, straight up to the radio
     rssi_lag_s: float = 0.004
     rssi_step_db: float = 0.1
+    rssi_every: int = 1  # samples
+    holds_rssi: bool = False  # repeats the last reading in between, and does not leave it out
     gaps_s: tuple[tuple[float, float], ...] = ()
+    faults: tuple[Fault, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -49,6 +64,8 @@ class Scenario:
     far_mast: Mast = field(default_factory=Mast)
     radio: Radio = field(default_factory=Radio)
     beamwidth_deg: float = 4.6
+    vertical_beamwidth_deg: float | None = None
+    climb_deg: float = 0.0  # of the hop
     pattern: Pattern | None = None  # if given, the dish follows its fitted lobe exactly
     level_dbm: float = -42.0
     fades: tuple[Fade, ...] = ()
@@ -57,6 +74,10 @@ class Scenario:
     @property
     def datasheet(self) -> Pattern:
         return self.pattern or datasheet(self.beamwidth_deg)
+
+    @property
+    def vertical_datasheet(self) -> Pattern | None:
+        return datasheet(self.vertical_beamwidth_deg) if self.vertical_beamwidth_deg else None
 
 
 class Stretch(NamedTuple):
@@ -69,10 +90,14 @@ class Stretch(NamedTuple):
 
 
 class SimulatedLink:
-    def __init__(self, scenario: Scenario, seed: int) -> None:
-        self.scenario, self._seed = scenario, seed
+    def __init__(self, scenario: Scenario, seed: int, far_end: bool = False) -> None:
+        """With `far_end`, the radio at the other end of the same hop, in the same weather."""
+        self.scenario, self._seed = scenario, 2 * seed + far_end
         rng = np.random.default_rng(seed)
         self._near, self._far = Sway(scenario.mast, rng), Sway(scenario.far_mast, rng)
+        if far_end:
+            self._near, self._far = self._far, self._near
+        self._last: dict[str, float] = {}
         self._rain, self._air = Noise.between(0.02, 1.0, rng), Noise.between(0.01, 0.5, rng)
         self._bias_walk = [Noise.between(1e-4, 0.02, rng) for _ in range(3)]
         self._gyro_scale = 1 + scenario.radio.gyro_scale_std * rng.standard_normal(3)
@@ -91,7 +116,7 @@ class SimulatedLink:
             time_s = time_s[(time_s < gap_start_s) | (time_s >= gap_stop_s)]
 
         truth = self._truth(time_s)
-        heard = self._truth(time_s - radio.rssi_lag_s)
+        heard = self._truth(time_s - radio.rssi_lag_s + radio.timing_std_s * rng.standard_normal(len(time_s)))
         rise_db = np.zeros_like(time_s)
         for step_s, step_db in self.scenario.power_steps:
             rise_db[time_s >= step_s] = step_db
@@ -99,7 +124,23 @@ class SimulatedLink:
         rssi_dbm = self.scenario.level_dbm + rise_db - loss_db + 0.04 * rng.standard_normal(len(time_s))
         recording = {"time_s": time_s, **dict(zip(CHANNELS, self._imu(time_s, rng), strict=False))}
         recording |= {"rssi_dbm": _quantise(rssi_dbm, radio.rssi_step_db), "tx_power_dbm": 15 + rise_db}
+        self._spoil(recording)
         return Stretch(recording, truth)
+
+    def _spoil(self, recording: dict[str, Floats]) -> None:
+        radio, time_s = self.scenario.radio, recording["time_s"]
+        between = np.floor(time_s * radio.rate_hz + 1e-3) % radio.rssi_every != 0
+        spells = [("rssi_dbm", between, radio.holds_rssi)]
+        for fault in radio.faults:
+            spells += [
+                (name, (time_s >= fault.start_s) & (time_s < fault.stop_s), fault.is_stuck)
+                for name in fault.columns
+            ]
+        for name, spoilt, is_stuck in spells:
+            column = np.append(self._last.get(name, 0.0 if name != "rssi_dbm" else np.nan), recording[name])
+            held = column[np.maximum.accumulate(np.where(spoilt, 0, np.arange(1, len(column))))]
+            recording[name] = held if is_stuck else np.where(spoilt, np.nan, recording[name])
+        self._last |= {name: column[-1] for name, column in recording.items() if len(column)}
 
     def _truth(self, time_s: Floats) -> dict[str, Floats]:
         az_deg, el_deg = _pointing_deg(self._near.turn_deg(time_s))
@@ -115,21 +156,24 @@ class SimulatedLink:
             "theta_deg": theta_deg,
             "az_deg": az_deg,
             "el_deg": el_deg,
-            "pointing_loss_db": self._loss_db(theta_deg),
-            "far_loss_db": self._loss_db(np.hypot(*_pointing_deg(self._far.turn_deg(time_s)))),
+            "pointing_loss_db": self._loss_db(az_deg, el_deg),
+            "far_loss_db": self._loss_db(*_pointing_deg(self._far.turn_deg(time_s))),
             "path_loss_db": path_db,
         }
 
-    def _loss_db(self, theta_deg: Floats) -> Floats:
+    def _loss_db(self, az_deg: Floats, el_deg: Floats) -> Floats:
+        width_deg = self.scenario.beamwidth_deg
+        theta_deg = np.hypot(az_deg, el_deg * width_deg / (self.scenario.vertical_beamwidth_deg or width_deg))
         if self.scenario.pattern:
             return fit_main_lobe(self.scenario.pattern).loss_db(theta_deg)
-        return aperture_loss_db(theta_deg, self.scenario.beamwidth_deg)
+        return aperture_loss_db(theta_deg, width_deg)
 
     def _imu(self, time_s: Floats, rng: np.random.Generator) -> Floats:
         """Three accelerometer and three gyro channels, (6, n)."""
         radio, step_s = self.scenario.radio, _DERIVATIVE_STEP_S
         if not len(time_s):
             return np.zeros((6, 0))
+        time_s = time_s + radio.timing_std_s * rng.standard_normal(len(time_s))
         dish_from_sensor = Rotation.from_rotvec(radio.mounting_deg, degrees=True)
         before, now, after = (
             Rotation.from_rotvec(self._near.turn_deg(time_s + shift_s), degrees=True)
@@ -138,7 +182,12 @@ class SimulatedLink:
         rate_dish_dps = (before.inv() * after).as_rotvec(degrees=True) / (2 * step_s)
         top_m = np.array([0, 0, radio.lever_m])
         accel_world_mps2 = (before.apply(top_m) - 2 * now.apply(top_m) + after.apply(top_m)) / step_s**2
-        force_world_g = accel_world_mps2 / STANDARD_GRAVITY_MPS2 + [0, 0, 1]
+        climb_rad = math.radians(self.scenario.climb_deg)
+        force_world_g = accel_world_mps2 / STANDARD_GRAVITY_MPS2 + [
+            math.sin(climb_rad),
+            0,
+            math.cos(climb_rad),
+        ]
 
         noise = rng.standard_normal((2, len(time_s), 3)) * math.sqrt(radio.rate_hz / 100)
         accel_g = (now * dish_from_sensor).inv().apply(force_world_g) + self._accel_bias_g + 1e-3 * noise[0]
@@ -146,7 +195,9 @@ class SimulatedLink:
         gyro_dps = (
             dish_from_sensor.inv().apply(rate_dish_dps) * self._gyro_scale + bias_dps + 0.028 * noise[1]
         )
-        gyro_dps = _quantise(gyro_dps.clip(-286, 286), 8.75e-3) * radio.has_gyro
+        gyro_dps = (
+            _quantise(gyro_dps.clip(-radio.gyro_range_dps, radio.gyro_range_dps), 8.75e-3) * radio.has_gyro
+        )
         return np.hstack([_quantise(accel_g.clip(-4, 4), 0.122e-3), gyro_dps]).T
 
 

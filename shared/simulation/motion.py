@@ -57,9 +57,19 @@ class Mode:
 
 
 @dataclass(frozen=True)
+class Shift:
+    """A lasting turn that comes smoothly: a knock if it takes a moment, bending in the sun if hours."""
+
+    start_s: float
+    stop_s: float
+    turn_deg: Axis
+
+
+@dataclass(frozen=True)
 class Mast:
     modes: tuple[Mode, ...] = ()
     offset_deg: Axis = (0.0, 0.0, 0.0)  # the resting turn about each axis
+    shifts: tuple[Shift, ...] = ()
 
 
 class Sway:
@@ -72,13 +82,19 @@ class Sway:
     def turn_deg(self, time_s: Floats) -> Floats:
         """The dish's rotation vector, (n, 3)."""
         turn_deg = np.tile(np.array(self._mast.offset_deg), (len(time_s), 1))
+        for shift in self._mast.shifts:
+            done = np.clip((time_s - shift.start_s) / (shift.stop_s - shift.start_s), 0, 1)
+            turn_deg += np.outer(done - np.sin(2 * np.pi * done) / (2 * np.pi), shift.turn_deg)
         for index, mode in enumerate(self._mast.modes):
+            envelope = _envelope(mode, time_s)
+            if not (envelope > 1e-9).any():
+                continue
             if mode.gusty:
                 # Wind also leans on the mast, slowly, besides ringing it.
                 shape = 0.9 * self._ringing[index](time_s) + 0.44 * self._leaning[index](time_s)
             else:
                 shape = np.sin(2 * np.pi * mode.hz * time_s + self._phases[index])
-            turn_deg += np.outer(mode.size_deg * _envelope(mode, time_s) * shape, mode.axis)
+            turn_deg += np.outer(mode.size_deg * envelope * shape, mode.axis)
         return turn_deg
 
 

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from swaywatch.shared.simulation.link import Fade, Radio, Scenario
-from swaywatch.shared.simulation.motion import ROLL, TILT, TWIST, Mast, Mode
+from swaywatch.shared.simulation.motion import ROLL, TILT, TWIST, Mast, Mode, Shift
 
 
 def _steady(hz: float, size_deg: float, offset_deg: float) -> Mast:
@@ -38,6 +38,8 @@ SCENARIOS: dict[str, Scenario] = {
     "roll-in-rain": Scenario(Mast((Mode(ROLL, 1.3, 2.0),)), fades=_SHOWERS),
     "far-end": Scenario(far_mast=_steady(1.1, 2.4, 0.3)),
     "power-control": Scenario(_steady(1.7, 2.2, 0.5), power_steps=((22.4, 3), (35.1, 6), (48.7, -2))),
+    "knocked": Scenario(replace(_windy(2.3), shifts=(Shift(50, 50.3, (0, 0, -2.2)),))),
+    "both-ends": Scenario(_windy(4.6), far_mast=_steady(0.9, 2.0, 0.3), fades=_SHOWERS),
     "wind": Scenario(_windy(4.6)),
     "wind-eband": Scenario(_windy(0.5), beamwidth_deg=0.5),
 }

@@ -14,7 +14,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-
 from swaywatch.shared.antenna.lobe import MainLobe
 from swaywatch.shared.arrays import Floats
 from swaywatch.shared.kernels import inner, kernel

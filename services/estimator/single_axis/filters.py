@@ -12,6 +12,7 @@ from swaywatch.shared.arrays import Floats
 from swaywatch.shared.messages import channels
 from swaywatch.shared.messages.channels import US_PER_S, Samples
 from swaywatch.shared.messages.params import Evidence, SingleAxisParams
+from swaywatch.shared.messages.results import Reason
 
 # The thesis's figures belong to this beam. Angles and rates scale with the link's.
 THESIS_BEAMWIDTH_DEG = 4.6
@@ -31,7 +32,7 @@ class Filter(msgspec.Struct):
         self.x, self.p = np.array(x, dtype=float), np.diag(np.square(std, dtype=float))
 
 
-class SingleAxis(msgspec.Struct):
+class Filters(msgspec.Struct):
     """One link's filters. The far one runs only while the level shows sway that no gyro explains."""
 
     params: SingleAxisParams
@@ -93,11 +94,15 @@ class SingleAxis(msgspec.Struct):
 
         valid = ~lost & (params.evidence != Evidence.DEFAULTS)
         doubt_deg = np.where(valid, self._model_std_deg(lobe), lobe.beamwidth_deg / 2)
-        loss_db = lobe.loss_db(near[0])
+        # With no gyro θ may be the far end's, and must not be taken out of the level that shows that.
+        loss_db = lobe.loss_db(near[0]) * (params.evidence != Evidence.NO_GYRO)
         columns = {
             "theta_deg": np.abs(near[0]),
             "theta_std_deg": np.sqrt(np.maximum(near[1], 0) + doubt_deg**2),
             "valid": valid.astype(float),
+            "reason": np.where(valid, Reason.NONE, np.where(lost, Reason.GAP, Reason.WARMING_UP)).astype(
+                float
+            ),
             "pointing_loss_db": loss_db,
             "path_level_dbm": level_dbm + loss_db,
             "far_theta_deg": np.abs(far[0]),

@@ -42,6 +42,18 @@ def correct(s: Fields, error: float, error_var: float) -> None:
 
 
 @inner
+def correct_but_hold(s: Fields, error: float, error_var: float) -> None:
+    """Schmidt's update: leaves out the part `held` of the gain, and keeps P true to that."""
+    inverse = 1 / error_var
+    for j in range(ROW):
+        s.x[j] += (s.work[j] - s.held[j]) * (error * inverse)
+    for i in range(STATES):
+        own, held = s.work[i], s.held[i]
+        for j in range(ROW):
+            s.p[i, j] -= (own * s.work[j] - held * s.held[j]) * inverse
+
+
+@inner
 def restart(s: Fields, state: int, value: float, variance: float) -> None:
     """Forgets all about `state`."""
     for j in range(STATES):

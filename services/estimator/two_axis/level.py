@@ -14,8 +14,19 @@ import math
 from swaywatch.services.estimator.two_axis import covariance
 from swaywatch.services.estimator.two_axis.motion import spread_covariance
 from swaywatch.services.estimator.two_axis.pattern import loss_and_slopes
-from swaywatch.services.estimator.two_axis.state import AZ, DRIFT, EL, GAIN, LAG, LEVEL, MOUNT, ROW, SLOPE
-from swaywatch.shared.algebra import store
+from swaywatch.services.estimator.two_axis.state import (
+    AZ,
+    DRIFT,
+    EL,
+    GAIN,
+    LAG,
+    LEVEL,
+    MOUNT,
+    REST,
+    ROW,
+    SLOPE,
+)
+from swaywatch.shared.algebra import store, times
 from swaywatch.shared.kernels import Fields, inner
 
 LEAST_NOISE_VAR = 0.03**2
@@ -25,6 +36,7 @@ _SLOPE_LASTS_S = 0.3
 _PATH_WALK_VAR = 0.02**2  # dB² in a second
 # A datasheet is less and less true towards the null: 0.2 dB at 10 dB.
 _PATTERN_ERROR = 0.002
+_TIMING_S = 1e-3  # how far a reading may be off its stamp
 _LONGEST_STEP_S = 2.0
 _GATE = 4.0
 
@@ -44,10 +56,12 @@ def hear_level(s: Fields, time_us: int, level_dbm: float) -> None:
         s.path_dbm = math.nan
         return
     # A reading that has just changed lies near the threshold that it crossed, not in the step's middle.
-    travel_db = abs(az_slope * s.rate_dps[AZ] + el_slope * s.rate_dps[EL] - s.x[SLOPE]) * sample_s
+    speed_db_per_s = abs(az_slope * s.rate_dps[AZ] + el_slope * s.rate_dps[EL] - s.x[SLOPE])
+    travel_db = speed_db_per_s * sample_s
     unsure_db = s.level_step_db if abs(change_db) > 1.5 * s.level_step_db else min(travel_db, s.level_step_db)
     heard_dbm = level_dbm - math.copysign(s.level_step_db - unsure_db, change_db) / 2
     noise_var = s.noise_var + unsure_db**2 / 12 + (_PATTERN_ERROR * now_db * now_db) ** 2
+    noise_var += (_TIMING_S * speed_db_per_s) ** 2
 
     spread_covariance(s, time_us)
     dt_s = (time_us - s.level_us) * 1e-6
@@ -69,6 +83,7 @@ def hear_level(s: Fields, time_us: int, level_dbm: float) -> None:
     for axis in range(3):
         s.then_sensor_dps[axis] = s.sensor_dps[axis]
     store(s.since_level_deg, (0.0, 0.0, 0.0))
+    store(s.moved_var, (0.0, 0.0, 0.0))
 
 
 @inner
@@ -100,12 +115,8 @@ def predict_level(s: Fields, dt_s: float) -> bool:
     )
     if then_db > 1.5 * s.edge_db:
         return False
-    # The gyro's noise and drift move the predicted level but not the real one.
-    drift_var = (
-        s.walk_var
-        + covariance.variance_along(s, DRIFT, 1.0, 0.0)
-        + covariance.variance_along(s, DRIFT, 0.0, 1.0)
-    )
+    # A drift moves the predicted level but not the real one.
+    drift_var = s.p[DRIFT, DRIFT] + s.p[DRIFT + 1, DRIFT + 1]
     walk_var = (_PATH_WALK_VAR + (now_az * now_az + now_el * now_el) * drift_var) * dt_s
     now, then = _visible(s, gain * now_az, gain * now_el), _visible(s, gain * then_az, gain * then_el)
     kept = 1 / (1 + dt_s / _SLOPE_LASTS_S)
@@ -126,6 +137,14 @@ def predict_level(s: Fields, dt_s: float) -> bool:
         own += (then[axis] - now[axis]) * s.work[axis]
         for k in range(3):
             own += _by_mount(s, now[axis], then[axis], k) * s.work[MOUNT + 3 * axis + k]
+    # An error of the move is one of the beam's place and of the level at once.
+    by_az, by_el = _times_moved(s, then[AZ], then[EL])
+    s.work[AZ] -= by_az
+    s.work[EL] -= by_el
+    own += by_az * (2 * now[AZ] - then[AZ]) + by_el * (2 * now[EL] - then[EL])
+    hidden = gain * then_az - then[AZ], gain * then_el - then[EL]
+    by_az, by_el = _times_moved(s, hidden[AZ], hidden[EL])
+    own += by_az * hidden[AZ] + by_el * hidden[EL]
     push_var = s.slope_var * by_slope
     covariance.replace(s, LEVEL, own + walk_var + push_var * by_slope * dt_s / 3)
     s.x[LEVEL] += by_slope * s.x[SLOPE] - gain * (now_db - then_db)
@@ -137,6 +156,11 @@ def predict_level(s: Fields, dt_s: float) -> bool:
     covariance.replace(s, SLOPE, kept * s.work[SLOPE] + push_var * (1 + kept) / 2)
     s.x[SLOPE] *= kept
     return True
+
+
+@inner
+def _times_moved(s: Fields, az: float, el: float) -> tuple[float, float]:
+    return s.moved_var[0] * az + s.moved_var[1] * el, s.moved_var[1] * az + s.moved_var[2] * el
 
 
 @inner
@@ -159,7 +183,22 @@ def _correct(s: Fields, error_db: float, noise_var: float, dt_s: float) -> None:
     s.noise_var = min(max(s.noise_var * (1 + 0.005 * (score * score - 1)), LEAST_NOISE_VAR), 1.0)
 
     covariance.begin(s, LEVEL)
+    _hold_unseen(s)
     for j in range(ROW):
-        s.pushed[0, j] += s.work[j] * (error_db / error_var)
-        s.pushed[1, j] += s.work[j] * s.work[j] * (1 / error_var)
-    covariance.correct(s, error_db, error_var)
+        used = s.work[j] - s.held[j]
+        s.pushed[0, j] += used * (error_db / error_var)
+        s.pushed[1, j] += used * used * (1 / error_var)
+    covariance.correct_but_hold(s, error_db, error_var)
+
+
+@inner
+def _hold_unseen(s: Fields) -> None:
+    """What the present sway cannot show must not be fitted to the model's small errors."""
+    for first in (AZ, DRIFT, REST):
+        az, el = _visible(s, s.work[first], s.work[first + 1])
+        s.held[first], s.held[first + 1] = s.work[first] - az, s.work[first + 1] - el
+    right = times(s.turning, (s.work[MOUNT], s.work[MOUNT + 1], s.work[MOUNT + 2]))
+    up = times(s.turning, (s.work[MOUNT + 3], s.work[MOUNT + 4], s.work[MOUNT + 5]))
+    for k in range(3):
+        az, el = _visible(s, right[k], up[k])
+        s.held[MOUNT + k], s.held[MOUNT + 3 + k] = s.work[MOUNT + k] - az, s.work[MOUNT + 3 + k] - el

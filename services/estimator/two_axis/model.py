@@ -21,15 +21,13 @@ class TwoAxis(msgspec.Struct, tag="two-axis", gc=False):
 
     @classmethod
     def start(cls, link: Link) -> "TwoAxis":
-        set_up = _set_up(link)
-        return cls(set_up, new_state(link.beam, (set_up[-3], set_up[-2], set_up[-1])))
+        return cls(_set_up(link), new_state(_set_up(link)))
 
     def suits(self, link: Link) -> bool:
         return self.set_up_for == _set_up(link)
 
     def begin_second(self, p: TwoAxisParams) -> None:
-        begin_second(
-            self.state,
+        given = (
             p.ready,
             p.bias_dps,
             p.bias_std_dps,
@@ -38,6 +36,9 @@ class TwoAxis(msgspec.Struct, tag="two-axis", gc=False):
             p.gravity_std_g,
             p.level_step_db,
         )
+        if not begin_second(self.state, *given):
+            self.state = new_state(self.set_up_for)
+            begin_second(self.state, *given)
         if fit := p.mounting:
             apply_fit(self.state, fit.boresight, fit.doubt, fit.moving, fit.rolls, fit.pattern_gain)
 

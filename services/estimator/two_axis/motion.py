@@ -4,13 +4,14 @@ import math
 
 from swaywatch.services.estimator.two_axis import covariance
 from swaywatch.services.estimator.two_axis.state import AZ, DRIFT, EL, MOUNT, REST
-from swaywatch.shared.algebra import Vector, dot, mix, store, times, vector
+from swaywatch.shared.algebra import Vector, cross, dot, mix, store, times, vector
 from swaywatch.shared.kernels import Fields, inner
 
 # The swing is the turn away from the mean over this time, and its variance is a mean over twice that.
 SWING_S = 1.5
-# Scale errors that depend on the rate, and vibration, as an angle walk for each °/s.
-_WALK_FOR_EACH_DPS = 3e-4
+# Errors of scale that come and go, as an angle walk for each °/s.
+_WALK_FOR_EACH_DPS = 5e-4
+_ROUGH_S = 0.3
 # Sway shows the offset only if it stands above this many beamwidths, and this share of all rotation.
 _LEAST_SWAY, _LEAST_SHARE = 0.005, 0.04
 
@@ -41,8 +42,12 @@ def turn_beam(s: Fields, dt_s: float, sensor_dps: Vector) -> None:
         s.moved_deg[axis] += moves_deg[axis]
         s.total_deg[axis] += moves_deg[axis]
         rate_dps = dot(mount_row(s, axis), sensor_dps) - s.x[DRIFT + axis]
-        s.accel_dps2[axis] = (rate_dps - s.rate_dps[axis]) / max(dt_s, 1e-3)
-        s.rate_dps[axis] = rate_dps
+        s.work[axis] = _take_rate(s, axis, rate_dps, max(dt_s, 1e-3))
+    # A sample that is read a millisecond off its stamp is wrong by far more than the gyro's noise at rest.
+    share, walk = min(dt_s / _ROUGH_S, 1.0), min(dt_s, 0.05) ** 3 / 20
+    s.rough_var[0] += share * (walk * s.work[AZ] * s.work[AZ] - s.rough_var[0])
+    s.rough_var[1] += share * (walk * s.work[AZ] * s.work[EL] - s.rough_var[1])
+    s.rough_var[2] += share * (walk * s.work[EL] * s.work[EL] - s.rough_var[2])
     kept = 1 - min(dt_s / SWING_S, 1.0)
     for axis in range(3):
         s.since_covariance_deg[axis] += turn_deg[axis]
@@ -52,10 +57,30 @@ def turn_beam(s: Fields, dt_s: float, sensor_dps: Vector) -> None:
 
 
 @inner
+def _take_rate(s: Fields, axis: int, rate_dps: float, dt_s: float) -> float:
+    """Returns the second difference of the acceleration, which holds little but noise."""
+    accel_dps2 = (rate_dps - s.rate_dps[axis]) / dt_s
+    first = accel_dps2 - s.accel_dps2[axis]
+    second = first - s.accel_change_dps2[axis]
+    s.rate_dps[axis], s.accel_dps2[axis], s.accel_change_dps2[axis] = rate_dps, accel_dps2, first
+    return second
+
+
+@inner
+def add_move_error(s: Fields, az_var: float, both: float, el_var: float) -> None:
+    """The beam's last move is this unsure. The level will show by how much it was wrong."""
+    s.p[AZ, AZ] += az_var
+    s.p[AZ, EL] = s.p[EL, AZ] = s.p[AZ, EL] + both
+    s.p[EL, EL] += el_var
+    s.moved_var[0] += az_var
+    s.moved_var[1] += both
+    s.moved_var[2] += el_var
+
+
+@inner
 def spread_covariance(s: Fields, time_us: int) -> None:
     """Brings P up to `time_us`. It runs only when P is needed, over all that has turned since."""
     dt_s, turn_deg = min((time_us - s.covariance_us) * 1e-6, 1.0), vector(s.since_covariance_deg)
-    walk_var = (s.walk_var + _WALK_FOR_EACH_DPS**2 * s.rate_var) * dt_s
     for axis in range(2):
         mount, roll_rad = MOUNT + 3 * axis, s.rolled_rad * (2 * axis - 1)
         covariance.begin(s, axis)
@@ -66,7 +91,14 @@ def spread_covariance(s: Fields, time_us: int) -> None:
         work = s.work
         own = work[axis] + roll_rad * work[1 - axis] - dt_s * work[DRIFT + axis]
         own += dot(turn_deg, (work[mount], work[mount + 1], work[mount + 2]))
-        covariance.replace(s, axis, own + walk_var)
+        covariance.replace(s, axis, own)
+    az_dps, el_dps, slip = s.rate_dps[AZ], s.rate_dps[EL], _WALK_FOR_EACH_DPS**2
+    add_move_error(
+        s,
+        (max(s.rough_var[0], s.walk_var) + slip * az_dps * az_dps) * dt_s,
+        (s.rough_var[1] + slip * az_dps * el_dps) * dt_s,
+        (max(s.rough_var[2], s.walk_var) + slip * el_dps * el_dps) * dt_s,
+    )
     store(s.since_covariance_deg, (0.0, 0.0, 0.0))
     s.covariance_us, s.rolled_rad = time_us, 0.0
 
@@ -95,6 +127,7 @@ def watch_sway(s: Fields, dt_s: float) -> None:
     az_doubt, el_doubt = _doubt_var(s, AZ), _doubt_var(s, EL)
     noise_var = 2 * s.walk_var * SWING_S
     floor_var = (_LEAST_SWAY * s.width_deg) ** 2 + _LEAST_SHARE**2 * total_var
+    _find_turning(s, 2 * floor_var + 2 * noise_var)
     s.seen = 0
     for direction in range(2):
         s.moving_var[direction] = max(middle + reach * (1 - 2 * direction) - noise_var, 0.0)
@@ -102,6 +135,22 @@ def watch_sway(s: Fields, dt_s: float) -> None:
         s.seen += (
             s.seen == direction and s.moving_var[direction] > floor_var + noise_var + s.unsure_var[direction]
         )
+
+
+@inner
+def _find_turning(s: Fields, knee_var: float) -> None:
+    """I − knee·(C + knee·I)⁻¹, for the swing's covariance C."""
+    c = s.swing_var
+    x, y, z = (
+        (c[0, 0] + knee_var, c[0, 1], c[0, 2]),
+        (c[1, 0], c[1, 1] + knee_var, c[1, 2]),
+        (c[2, 0], c[2, 1], c[2, 2] + knee_var),
+    )
+    adjugate = cross(y, z), cross(z, x), cross(x, y)
+    factor = knee_var / dot(x, adjugate[0])
+    for i in range(3):
+        for j in range(3):
+            s.turning[i, j] = (i == j) - factor * adjugate[i][j]
 
 
 @inner

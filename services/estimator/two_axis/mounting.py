@@ -37,7 +37,7 @@ def mount_by_gravity(s: Fields) -> None:
         _set_row(s, EL, _NOTHING, _UNKNOWN_STD, _NOTHING, 0.0)
         s.mounting = UNKNOWN
     else:
-        _set_row(s, AZ, scaled(-1.0, up), _CLIMB_STD, up, _SCALE_STD)
+        _set_row(s, AZ, scaled(-1.0, up), _SCALE_STD, up, _SCALE_STD)
         # Turning both rows about the beam would change nothing. With no vertical part, this one fixes that.
         tilt = cross(facing, up)
         is_given = dot(tilt, tilt) > 0.25
@@ -99,7 +99,7 @@ def take_fit(
         return
     up = unit(across(up, boresight)) if dot(up, up) else any_across(boresight)
     tilt_std = 0.02 if rolls else 0.06 + doubt
-    _set_row(s, AZ, scaled(-1.0, up), 0.02 if rolls else _CLIMB_STD, up, _SCALE_STD)
+    _set_row(s, AZ, scaled(-1.0, up), _SCALE_STD, boresight, 0.02 if rolls else _CLIMB_STD)
     _set_row(s, EL, cross(boresight, up), tilt_std, up, 0.0)
     # Where it has not moved, the fit has only chosen one of several that suit.
     still = mix(1.0, boresight, -1.0, _apply(moving, boresight))
@@ -165,10 +165,11 @@ def _start_over(s: Fields, gain: float, was_wrong: bool) -> None:
             drift_var += (row[k] * s.bias_std_dps[k]) ** 2
         covariance.restart(s, DRIFT + axis, 0.0, drift_var)
         # Gravity gave the azimuth its own row, so what was seen of that offset is still the best guess.
-        rest_deg = (
-            0.0 if was_wrong and (axis == EL or not dot(vector(s.up), vector(s.up))) else s.x[REST + axis]
-        )
-        covariance.restart(s, REST + axis, rest_deg, (UNSEEN_OFFSET_BEAMWIDTHS * s.width_deg) ** 2)
+        if not s.started or (was_wrong and (axis == EL or not dot(vector(s.up), vector(s.up)))):
+            covariance.restart(s, REST + axis, 0.0, (UNSEEN_OFFSET_BEAMWIDTHS * s.width_deg) ** 2)
+        else:
+            doubt_var = (0.1 * was_wrong * s.width_deg) ** 2 + 0.1 * s.moving_var[0]
+            covariance.restart(s, REST + axis, s.x[REST + axis], s.p[REST + axis, REST + axis] + doubt_var)
     store(s.first_up, _NOTHING)
     follow_boresight(s)
     watch_sway(s, 0.0)

@@ -3,7 +3,7 @@
 import math
 
 from swaywatch.services.estimator.two_axis import covariance
-from swaywatch.services.estimator.two_axis.motion import mount_row, principal, return_to_rest
+from swaywatch.services.estimator.two_axis.motion import add_move_error, mount_row, principal, return_to_rest
 from swaywatch.services.estimator.two_axis.state import AZ, DRIFT, EL, LAG, MOUNT, REST, ROW, STATES
 from swaywatch.shared.algebra import Vector, dot, mix, store, vector
 from swaywatch.shared.kernels import Fields, inner
@@ -27,7 +27,7 @@ def cross_gap(s: Fields, time_us: int, gap_s: float, sensor_dps: Vector) -> bool
             a, b = principal(s, direction)
             change_deg = gap_s * (a * dot(mount_row(s, AZ), change) + b * dot(mount_row(s, EL), change))
             missed_var = s.moving_var[direction] * (phase_rad**3 / 5) ** 2 + (0.1 * change_deg) ** 2
-            covariance.widen_along(s, AZ, a, b, missed_var)
+            add_move_error(s, missed_var * a * a, missed_var * a * b, missed_var * b * b)
     else:
         store(s.swing_deg, (0.0, 0.0, 0.0))
         store(s.sensor_dps, sensor_dps)

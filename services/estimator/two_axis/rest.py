@@ -9,7 +9,7 @@ from swaywatch.shared.algebra import Vector, cross, dot, store, unit, vector
 from swaywatch.shared.kernels import Fields, inner
 
 # An offset that sway has not shown may be anywhere that the installer would have accepted.
-UNSEEN_OFFSET_BEAMWIDTHS = 0.2
+UNSEEN_OFFSET_BEAMWIDTHS = 0.18
 # Too slow for a gyro, such as bending in the sun: 0.1° in an hour. An accelerometer drifts by 0.02°.
 _CREEP_VAR, _ACCEL_DRIFT_VAR = 0.1**2 / 3600, 0.02**2 / 3600
 _DRIFT_WALK_VAR = 1e-7  # (°/s)² in a second

@@ -84,7 +84,7 @@ def _theta_std_deg(s: Fields, az_deg: float, el_deg: float) -> float:
     theta_deg = math.sqrt(az_deg * az_deg + el_deg * el_deg)
     a, b = (az_deg / theta_deg, el_deg / theta_deg) if theta_deg > 1e-12 else (1.0, 0.0)
     # An error across the direction of θ can only make it larger, and does so at second order.
-    sideways_deg = math.sqrt(theta_deg**2 + 1.5 * covariance.variance_along(s, AZ, -b, a)) - theta_deg
+    sideways_deg = math.sqrt(theta_deg**2 + covariance.variance_along(s, AZ, -b, a)) - theta_deg
     floor_var = (_FLOOR_BEAMWIDTHS * s.width_deg) ** 2 + (_FLOOR_SHARE * theta_deg) ** 2
     return math.sqrt(covariance.variance_along(s, AZ, a, b) + sideways_deg**2 + floor_var)
 
@@ -96,10 +96,11 @@ def _report(s: Fields, time_us: int, level_dbm: float, row: Singles) -> None:
     if not math.isnan(level_dbm):
         sunk_dbm = s.peak_dbm - _PEAK_SINKS_DB_PER_S * (s.step_s or 0.01)
         s.peak_dbm = max(level_dbm, sunk_dbm) if s.peak_dbm else level_dbm
-    if s.started and not has_no_gyro:
+    if s.started and not has_no_gyro and abs(s.x[AZ]) + abs(s.x[EL]) + s.p[AZ, AZ] + s.p[EL, EL] < 1e6:
         coast_s, phase_rad = min(blind_s, 1 / s.omega_radps), min(s.omega_radps * blind_s, 1.5)
-        az_deg, el_deg = s.x[AZ] + s.rate_dps[AZ] * coast_s, s.x[EL] + s.rate_dps[EL] * coast_s
-        blind_deg = phase_rad**2 * math.sqrt(s.moving_var[0] + s.moving_var[1]) if blind_s else 0.0
+        az_deg = s.x[AZ] + (s.rate_dps[AZ] + s.accel_dps2[AZ] * min(coast_s, 0.03) / 2) * coast_s
+        el_deg = s.x[EL] + (s.rate_dps[EL] + s.accel_dps2[EL] * min(coast_s, 0.03) / 2) * coast_s
+        blind_deg = phase_rad**3 / 2 * math.sqrt(s.moving_var[0] + s.moving_var[1]) if blind_s else 0.0
         std_deg = _theta_std_deg(s, az_deg, el_deg) + blind_deg
         reason = _GAP if blind_deg > 0.03 * s.width_deg else s.lost
         ahead_deg = math.sqrt((az_deg + s.ahead_deg[AZ]) ** 2 + (el_deg + s.ahead_deg[EL]) ** 2)
@@ -136,7 +137,7 @@ def _report(s: Fields, time_us: int, level_dbm: float, row: Singles) -> None:
     s.last_row[0], s.last_row[1] = ahead_deg, bound_db
     tally.count_row(s, az_deg, el_deg, theta_deg, std_deg, loss)
     if not math.isnan(level_dbm):
-        tally.count_level(s, level_dbm, loss, path_dbm)
+        tally.count_level(s, time_us, level_dbm, loss, path_dbm)
 
 
 @inner

@@ -27,7 +27,9 @@ _LONGEST_LAG_S = 0.06
 _NO_GYRO = int(Reason.NO_GYRO)
 
 
-def new_state(beam: tuple[float, ...], facing: Triple) -> bytearray:
+def new_state(set_up: tuple[float, ...]) -> bytearray:
+    """From a Beam's fields, followed by the axis that faces the far end."""
+    beam, facing = set_up[:-3], set_up[-3:]
     state = bytearray(STATE.itemsize)
     s = np.frombuffer(state, STATE)[0]
     s["cuts"], (s["edge_db"], s["shelf_db"], s["width_deg"]) = beam[:6], beam[6:]
@@ -47,8 +49,12 @@ def begin_second(
     gravity_g: Triple,
     gravity_std_g: float,
     level_step_db: float,
-) -> None:
+) -> bool:
+    """False if the filter has broken down, and must be started afresh."""
     s = np.frombuffer(state, STATE)[0]
+    for i in range(STATES):
+        if not (abs(s.x[i]) < 1e6 and -1e-9 < s.p[i, i] < 1e12):
+            return False
     # The drift states are what is left of the bias, so they give up what features' figure gains.
     change_dps = mix(1.0, bias_dps, -1.0, vector(s.bias_dps))
     for axis in range(2):
@@ -64,18 +70,12 @@ def begin_second(
         forecast.age_sums(s)
         forecast.fit(s, np.empty((TAPS, TAPS + HORIZONS)))
     tally.open_second(s)
+    return True
 
 
 @inner
 def _tend(s: Fields, gravity_g: Triple, gravity_std_g: float) -> None:
-    is_sound = True
-    for i in range(STATES):
-        is_sound &= math.isfinite(s.x[i]) and s.p[i, i] > -1e-12 and s.p[i, i] < 1e12
-    if not is_sound or (s.mounting == UNKNOWN and dot(gravity_g, gravity_g)):
-        for i in range(STATES):
-            s.x[i] = 0.0
-            for j in range(STATES):
-                s.p[i, j] = 0.0
+    if s.mounting == UNKNOWN and dot(gravity_g, gravity_g):
         mount_by_gravity(s)
     spread_covariance(s, s.gyro_us)
     recovery.check_pushes(s)

@@ -27,6 +27,7 @@ _FILTER = [
     ("x", "<f8", ROW),
     ("p", "<f8", (STATES, ROW)),
     ("work", "<f8", ROW),
+    ("held", "<f8", ROW),
     ("started", "<i8"),
     ("mounting", "<i8"),
     ("warm_us", "<i8"),  # the gyro has been followed since then
@@ -63,6 +64,9 @@ _GYRO = [
     ("sensor_dps", "<f8", 3),  # its rates, without the bias
     ("rate_dps", "<f8", 2),  # of the beam
     ("accel_dps2", "<f8", 2),
+    ("accel_change_dps2", "<f8", 2),
+    ("rough_var", "<f8", 3),  # the angle walk that the rates' roughness shows: az², az·el, el²
+    ("turning", "<f8", (3, 3)),  # projects onto the sensor's axes that move
     ("swing_deg", "<f8", 3),  # the sensor's turn away from its recent mean
     ("swing_var", "<f8", (3, 3)),
     ("rate_var", "<f8"),
@@ -82,6 +86,7 @@ _LEVEL = [
     ("level_us", "<i8"),  # the last update
     ("since_level_deg", "<f8", 3),
     ("moved_deg", "<f8", 2),
+    ("moved_var", "<f8", 3),  # its error: az², az·el, el²
     ("then_sensor_dps", "<f8", 3),
     ("then_rate_dps", "<f8", 2),
     ("then_accel_dps2", "<f8", 2),
@@ -129,6 +134,7 @@ _SECOND = [
     ("ripple_db", "<f8"),
     ("dips", "<i8"),
     ("crest_dbm", "<f8"),
+    ("crest_us", "<i8"),
     ("trough_dbm", "<f8"),
     ("last_row", "<f8", 2),
     ("means_deg", "<f8", (REST_S, 4)),  # for each axis, a second's weighted mean and its weight

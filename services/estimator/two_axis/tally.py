@@ -8,6 +8,8 @@ from swaywatch.shared.kernels import Fields, inner
 
 # The level must fall and rise again by this much, or by a step and a half of the RSSI, to count as a dip.
 _SMALLEST_DIP_DB = 0.5
+# Anything slower is rain.
+_LONGEST_DIP_US = 1_500_000
 
 
 @inner
@@ -39,7 +41,7 @@ def count_row(s: Fields, az_deg: float, el_deg: float, theta_deg: float, std_deg
 
 
 @inner
-def count_level(s: Fields, level_dbm: float, loss: float, path_dbm: float) -> None:
+def count_level(s: Fields, time_us: int, level_dbm: float, loss: float, path_dbm: float) -> None:
     """`path_dbm` is smoother than level + loss, and allows for the RSSI's lag. It is NaN where unsure."""
     s.levels += 1
     s.level_sum_dbm += level_dbm
@@ -55,9 +57,9 @@ def count_level(s: Fields, level_dbm: float, loss: float, path_dbm: float) -> No
     s.trough_dbm = min(s.trough_dbm, path_dbm)
     if min(s.crest_dbm, path_dbm) - s.trough_dbm > dip_db:
         s.dips, s.ripple_db = s.dips + 1, max(s.ripple_db, s.crest_dbm - s.trough_dbm)
-        s.crest_dbm = s.trough_dbm = path_dbm
-    elif path_dbm > s.crest_dbm or not s.crest_dbm:
-        s.crest_dbm = s.trough_dbm = path_dbm
+        s.crest_dbm, s.trough_dbm, s.crest_us = path_dbm, path_dbm, time_us
+    elif path_dbm > s.crest_dbm or not s.crest_dbm or time_us - s.crest_us > _LONGEST_DIP_US:
+        s.crest_dbm, s.trough_dbm, s.crest_us = path_dbm, path_dbm, time_us
 
 
 @inner

@@ -3,6 +3,8 @@
 import numpy as np
 from msgspec.structs import replace
 
+from swaywatch.services.features.single_axis import spectra
+from swaywatch.services.features.single_axis.ripple import far_sway_hz, split_ripple
 from swaywatch.services.features.single_axis.swing import Motion, from_one_flank, from_triplets
 from swaywatch.services.features.single_axis.triplets import (
     FIR_EDGE,
@@ -10,13 +12,11 @@ from swaywatch.services.features.single_axis.triplets import (
     find_triplets,
     smooth,
 )
+from swaywatch.services.features.single_axis.window import RATE_HZ, Window, steady_mean
 from swaywatch.shared.antenna.lobe import MainLobe
 from swaywatch.shared.arrays import Floats
 from swaywatch.shared.messages.channels import GYRO, LEVEL
 from swaywatch.shared.messages.params import Evidence, FarSwing, SingleAxisParams
-from swaywatch.services.features.single_axis import spectra
-from swaywatch.services.features.single_axis.ripple import far_sway_hz, split_ripple
-from swaywatch.services.features.single_axis.window import RATE_HZ, Window, steady_mean
 
 _FEWEST_TRIPLETS = 2
 # Ripple that this end explains must reach this RMS, and this share of all ripple, to be trusted.

@@ -5,10 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, signal
 
-from swaywatch.shared.arrays import Floats
 from swaywatch.services.features.single_axis.window import POINTS, RATE_HZ, TIME_S, WINDOW_S
-
-STRONG_CORRELATION = 0.7
+from swaywatch.shared.arrays import Floats
 
 # Padding keeps the window's end from wrapping round onto its start.
 _PADDED = 1280

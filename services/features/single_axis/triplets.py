@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import signal
 
+from swaywatch.services.features.single_axis.window import RATE_HZ
 from swaywatch.shared.antenna.lobe import MainLobe
 from swaywatch.shared.arrays import Flags, Floats
-from swaywatch.services.features.single_axis.window import RATE_HZ
 
 _FIR = signal.firwin(49, 15.0, window="hamming", fs=RATE_HZ)
 FIR_EDGE = len(_FIR) // 2

@@ -46,7 +46,7 @@ def find_boresight(state: bytearray) -> tuple[Triple, float, tuple[Triple, Tripl
     level = not has_up or abs(dot(main, up)) < 0.5
     as_roll = _fit(s.information, 1.0, main)[0]
     rolls = level and as_roll < min(
-        _fit(s.information, 1.0, boresight)[0] + 9, _as_tilt(s.information, main) - 50
+        _fit(s.information, 1.0, boresight)[0] + 9, _as_tilt(s.information, main) - 20
     )
     if rolls:
         boresight = main

@@ -1,0 +1,155 @@
+"""The last ten seconds of motion at 50 Hz, and its correlation with the level at every lag (thesis 6).
+
+Each second is digested once. The correlations are running sums that forget in about five seconds.
+"""
+
+import math
+
+import numpy as np
+
+from swaywatch.shared.algebra import across, dot, unit, vector
+from swaywatch.shared.arrays import Ints, Singles
+from swaywatch.shared.kernels import Fields, inner, kernel
+from swaywatch.shared.messages.channels import GYRO_X, LEVEL, WIDTH
+
+RATE_HZ = 50
+POINTS = 512
+_CELL_US = 1_000_000 // RATE_HZ
+# Enough for a quarter of a cycle at 0.2 Hz, which is how far a rate leads its angle.
+_LAGS = 64
+_IMU = 6
+_KEPT_EACH_SECOND = 0.8
+# A second-order Butterworth high-pass at 0.25 Hz, as a state-variable filter. It takes out rain and gravity.
+_STEP = 2 * math.sin(math.pi * 0.25 / RATE_HZ)
+_LONGEST_GAP_US = 125_000
+
+STATE = np.dtype(
+    [
+        ("last_us", "<i8"),
+        ("unbroken", "<i8"),  # points since the last gap
+        ("last", "<f8", 7),
+        ("is_live", "<i8", 7),
+        # Thirteen signals: six IMU channels, the level, and the six squared.
+        ("low", "<f8", 13),
+        ("band", "<f8", 13),
+        ("energy", "<f8", 13),
+        ("angle_deg", "<f8", 3),
+        ("angle_energy", "<f8", 3),
+        ("weight", "<f8"),
+        ("past", "<f4", (12, _LAGS)),
+        ("cross", "<f4", (12, _LAGS)),
+        ("head", "<i8"),
+        ("ring", "<f4", (4, POINTS)),  # the three gyro axes and the level
+    ]
+)
+
+
+@kernel
+def digest(
+    state: bytearray, times: bytearray, rows: bytearray
+) -> tuple[float, float, int, int, float, float]:
+    """Takes in one second of samples.
+
+    Returns the peak correlation without and with doubling; the channel that has the higher; the gyro axis
+    that turns most, and its RMS angle; and the mast's largest lean in this second, in degrees.
+    """
+    s, time_us = np.frombuffer(state, STATE)[0], np.frombuffer(times, np.int64)
+    values = np.frombuffer(rows, np.float32).reshape(len(time_us), WIDTH)
+    signals = np.empty((13, _LAGS + RATE_HZ), np.float32)
+    count, lean_deg = _filter_cells(s, time_us, values, signals)
+    _add_products(s, signals, count)
+    plain, plain_channel = _peak(s, 0)
+    doubled, doubled_channel = _peak(s, _IMU)
+    axis = 0
+    for other in range(1, 3):
+        axis = other if s.angle_energy[other] > s.angle_energy[axis] else axis
+    channel = plain_channel if plain >= doubled else doubled_channel
+    return plain, doubled, channel, axis, math.sqrt(s.angle_energy[axis] / s.weight), lean_deg
+
+
+@inner
+def _filter_cells(s: Fields, time_us: Ints, values: Singles, signals: Singles) -> tuple[int, float]:
+    """Averages the samples of each 20 ms, so that a faster stream's vibration does not alias."""
+    s.weight *= _KEPT_EACH_SECOND
+    for i in range(13):
+        s.energy[i] *= _KEPT_EACH_SECOND
+    for axis in range(3):
+        s.angle_energy[axis] *= _KEPT_EACH_SECOND
+    start, count, lean_var = 0, 0, 0.0
+    for cell in range(time_us[0] // _CELL_US, time_us[len(time_us) - 1] // _CELL_US + 1):
+        stop = start
+        while stop < len(time_us) and time_us[stop] // _CELL_US == cell:
+            s.unbroken *= time_us[stop] - s.last_us <= _LONGEST_GAP_US
+            s.last_us, stop = time_us[stop], stop + 1
+        for channel in range(7):
+            value = _cell_value(s, channel, values, start, stop)
+            signals[12 if channel == LEVEL else channel, _LAGS + count] = value
+            if channel != LEVEL:
+                # The thesis mixes a signal with a sine at its peak frequency. Squaring needs no such estimate.
+                signals[_IMU + channel, _LAGS + count] = _high_pass(s, 7 + channel, value * value)
+            if channel >= GYRO_X:
+                s.ring[channel - GYRO_X, s.head % POINTS] = value
+        for axis in range(3):
+            s.angle_deg[axis] += (signals[GYRO_X + axis, _LAGS + count] - s.angle_deg[axis]) / RATE_HZ
+            s.angle_energy[axis] += s.angle_deg[axis] ** 2
+        lean_deg = across(vector(s.angle_deg), unit(vector(s.low)))
+        lean_var = max(lean_var, dot(lean_deg, lean_deg))
+        start, count, s.head, s.unbroken, s.weight = stop, count + 1, s.head + 1, s.unbroken + 1, s.weight + 1
+    return count, math.sqrt(lean_var)
+
+
+@inner
+def _cell_value(s: Fields, channel: int, values: Singles, start: int, stop: int) -> float:
+    total, known = 0.0, 0
+    for k in range(start, stop):
+        if not math.isnan(values[k, channel]):
+            total, known = total + values[k, channel], known + 1
+    if known:
+        s.last[channel] = total / known
+        if not s.is_live[channel]:
+            s.low[channel], s.is_live[channel] = s.last[channel], 1
+    return _high_pass(s, channel, s.last[channel])
+
+
+@inner
+def _high_pass(s: Fields, signal: int, value: float) -> float:
+    s.low[signal] += _STEP * s.band[signal]
+    high = value - s.low[signal] - math.sqrt(2) * s.band[signal]
+    s.band[signal] += _STEP * high
+    s.energy[signal] += high * high
+    # A decay into subnormal numbers would slow every later product a hundredfold.
+    return high if abs(high) > 1e-9 else 0.0
+
+
+@inner
+def _add_products(s: Fields, signals: Singles, count: int) -> None:
+    for row in range(12):
+        for j in range(_LAGS):
+            signals[row, j] = s.past[row, j]
+            s.cross[row, j] *= np.float32(_KEPT_EACH_SECOND) * (abs(s.cross[row, j]) > 1e-25)
+        for k in range(count):
+            level = signals[12, _LAGS + k]
+            earlier = signals[row, k + 1 :]
+            for j in range(_LAGS):
+                s.cross[row, j] += level * earlier[j]
+        for j in range(_LAGS):
+            s.past[row, j] = signals[row, count + j]
+
+
+@inner
+def _peak(s: Fields, first: int) -> tuple[float, int]:
+    best, best_channel = 0.0, 0
+    for channel in range(_IMU):
+        row, top, at = s.cross[first + channel], np.float32(0), 0
+        for j in range(_LAGS):
+            if abs(row[j]) > top:
+                top, at = abs(row[j]), j
+        peak = np.float64(top)
+        if top and 0 < at < _LAGS - 1:
+            # At 6 Hz the true peak lies well above the nearest lag's. A parabola finds it.
+            left, right = np.float64(row[at - 1] / row[at]), np.float64(row[at + 1] / row[at])
+            peak *= 1 + (left - right) ** 2 / (8 * max(2 - left - right, 1e-3))
+        peak /= math.sqrt((s.energy[channel + 7 * (first > 0)] + 1e-12) * (s.energy[LEVEL] + 1e-6))
+        if peak > best:
+            best, best_channel = peak, channel
+    return min(best, 1.0), best_channel

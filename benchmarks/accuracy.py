@@ -1,6 +1,7 @@
 """`make accuracy`: seeded random runs of the simulator through all four services."""
 
 import argparse
+import multiprocessing
 import sys
 from collections import defaultdict
 from collections.abc import Iterator
@@ -63,7 +64,8 @@ def main() -> int:
     parser.add_argument("--first", type=int, default=0, help="The first seed.")
     arguments = parser.parse_args()
     runs, results = range(arguments.first, arguments.first + arguments.runs), []
-    with ProcessPoolExecutor() as pool:
+    # polars does not survive a fork.
+    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
         for run, (name, figures) in zip(runs, pool.map(run_one, runs), strict=True):
             results.append((name, figures))
             if missed := [f"{f.name} {f.value:.3f} (limit {f.limit:g})" for f in figures if not f.holds]:

@@ -24,8 +24,8 @@ _TRAINS_EVERY = 4
 _KEPT_EACH_SECOND = 1 - 1 / 40
 _MASK = RING - 1
 # The bound aims to miss this seldom, so that it keeps its 95% in any few minutes and not only on average.
-_MISSES = 0.02
-FIRST_MARGIN = 2.6
+_MISSES = 0.03
+FIRST_MARGIN = 2.3
 
 
 def _typical_sums() -> tuple[Floats, Floats]:
@@ -196,5 +196,5 @@ def bound_loss(s: Fields, std_deg: float, path_deg: Floats) -> None:
 def judge_bound(s: Fields, peak_loss_db: float) -> None:
     """Once a second: widens the margin after a miss, and narrows it a little after a hit."""
     if s.seen and s.issued_db:
-        s.margin = min(max(s.margin + 0.25 * ((peak_loss_db > s.issued_db) - _MISSES), 2.2), 6.0)
+        s.margin = min(max(s.margin + 0.25 * ((peak_loss_db > s.issued_db) - _MISSES), 1.9), 6.0)
     s.issued_db = s.bound_db

@@ -38,27 +38,33 @@ _PATH_WALK_VAR = 0.02**2  # dB² in a second
 _PATTERN_ERROR = 0.002
 _TIMING_S = 1e-3  # how far a reading may be off its stamp
 _LONGEST_STEP_S = 2.0
+_FINE_STEP_DB = 0.26
 _GATE = 4.0
 
 
 @inner
 def hear_level(s: Fields, time_us: int, level_dbm: float) -> None:
-    """Only a change is news. That one rule serves a slow, a held, a coarse and a stuck RSSI."""
-    change_db = level_dbm - s.raw_dbm
     if math.isnan(level_dbm):
         return
-    sample_s, s.raw_dbm, s.raw_us = (time_us - s.raw_us) * 1e-6, level_dbm, time_us
-    if not abs(change_db) > 1e-4:
+    change_db, sample_s = level_dbm - s.raw_dbm, (time_us - s.raw_us) * 1e-6
+    if abs(change_db) > 1e-4:
+        s.chatter_us = time_us if s.changed_level_us == s.raw_us else s.chatter_us
+        s.changed_level_us = time_us
+    s.raw_dbm, s.raw_us = level_dbm, time_us
+    # A repeat is news only from a fine RSSI that is read afresh each time. One may also be held, coarse or stuck.
+    is_fresh = s.level_step_db <= _FINE_STEP_DB and 0 <= time_us - s.chatter_us < 1_000_000
+    if s.changed_level_us != time_us and not (is_fresh and abs(level_dbm - s.x[LEVEL]) < 2 * s.level_step_db):
         return
     az_deg, el_deg = s.x[AZ] - _behind_deg(s, AZ, False), s.x[EL] - _behind_deg(s, EL, False)
     now_db, az_slope, el_slope = loss_and_slopes(s, az_deg, el_deg)
     if now_db > s.edge_db:
         s.path_dbm = math.nan
         return
-    # A reading that has just changed lies near the threshold that it crossed, not in the step's middle.
+    # A coarse reading that has just changed lies near the threshold that it crossed, not in the step's middle.
     speed_db_per_s = abs(az_slope * s.rate_dps[AZ] + el_slope * s.rate_dps[EL] - s.x[SLOPE])
     travel_db = speed_db_per_s * sample_s
-    unsure_db = s.level_step_db if abs(change_db) > 1.5 * s.level_step_db else min(travel_db, s.level_step_db)
+    has_crossed = not is_fresh and abs(change_db) < 1.5 * s.level_step_db
+    unsure_db = min(travel_db, s.level_step_db) if has_crossed else s.level_step_db
     heard_dbm = level_dbm - math.copysign(s.level_step_db - unsure_db, change_db) / 2
     noise_var = s.noise_var + unsure_db**2 / 12 + (_PATTERN_ERROR * now_db * now_db) ** 2
     noise_var += (_TIMING_S * speed_db_per_s) ** 2
@@ -197,6 +203,8 @@ def _hold_unseen(s: Fields) -> None:
     for first in (AZ, DRIFT, REST):
         az, el = _visible(s, s.work[first], s.work[first + 1])
         s.held[first], s.held[first + 1] = s.work[first] - az, s.work[first + 1] - el
+    # A tilt alone cannot tell a wrong pattern from a wrong heading, and the two would slide off together.
+    s.held[GAIN] = 0.0 if s.seen == 2 or s.main[AZ] ** 2 > 0.9 else s.work[GAIN]
     right = times(s.turning, (s.work[MOUNT], s.work[MOUNT + 1], s.work[MOUNT + 2]))
     up = times(s.turning, (s.work[MOUNT + 3], s.work[MOUNT + 4], s.work[MOUNT + 5]))
     for k in range(3):

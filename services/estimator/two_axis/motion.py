@@ -13,7 +13,7 @@ SWING_S = 1.5
 _WALK_FOR_EACH_DPS = 5e-4
 _ROUGH_S = 0.3
 # Sway shows the offset only if it stands above this many beamwidths, and this share of all rotation.
-_LEAST_SWAY, _LEAST_SHARE = 0.005, 0.04
+_LEAST_SWAY, _LEAST_SHARE = 0.005, 0.1
 
 
 @inner

@@ -25,6 +25,9 @@ _SCALE_STD = 0.015
 _CLIMB_STD = 0.1
 _UNKNOWN_STD = 0.5
 _GAIN_STD, _LAG_STD_S = 0.04, 0.01
+_GAIN_WALK_VAR, _MOUNT_WALK_VAR = 0.002**2, 0.001**2  # in a second
+# Applied every second against that walk, this leaves a length about as sure as _SCALE_STD.
+_RIGID_VAR = 0.08**2
 _NOTHING = (0.0, 0.0, 0.0)
 
 
@@ -100,7 +103,9 @@ def take_fit(
     up = unit(across(up, boresight)) if dot(up, up) else any_across(boresight)
     tilt_std = 0.02 if rolls else 0.06 + doubt
     _set_row(s, AZ, scaled(-1.0, up), _SCALE_STD, boresight, 0.02 if rolls else _CLIMB_STD)
-    _set_row(s, EL, cross(boresight, up), tilt_std, up, 0.0)
+    # A guess that the fit bears out has had more of the level to go by.
+    agrees = misfit < 0.25 + 3 * doubt and s.mounting == GUESSED and not rolls
+    _set_row(s, EL, across(mount_row(s, EL), up) if agrees else cross(boresight, up), tilt_std, up, 0.0)
     # Where it has not moved, the fit has only chosen one of several that suit.
     still = mix(1.0, boresight, -1.0, _apply(moving, boresight))
     for axis in range(2):
@@ -175,6 +180,25 @@ def _start_over(s: Fields, gain: float, was_wrong: bool) -> None:
     watch_sway(s, 0.0)
     return_to_rest(s)
     s.unbroken = 0
+
+
+@inner
+def tend_calibration(s: Fields) -> None:
+    """Once a second in sway. Forgets early errors slowly, and uses that the dish is rigid."""
+    s.p[GAIN, GAIN] += _GAIN_WALK_VAR * (s.p[GAIN, GAIN] < (_GAIN_STD * s.x[GAIN]) ** 2)
+    for axis in range(2):
+        row = mount_row(s, axis)
+        _widen_row(s, axis, vector(s.boresight), _MOUNT_WALK_VAR)
+        _widen_row(s, axis, row, _MOUNT_WALK_VAR)
+        # A row is a unit vector but for the gyro's scale. Its length is known only where both its axes turn.
+        first, length = MOUNT + 3 * axis, math.sqrt(dot(row, row))
+        unsure_var = s.p[first, first] + s.p[first + 1, first + 1] + s.p[first + 2, first + 2]
+        if s.mounting == FITTED and unsure_var < 0.15**2 and length > 0.5:
+            covariance.begin(s, first)
+            for k in range(3):
+                covariance.add(s, first + k, row[k] / length - (k == 0))
+            own_var = dot(row, (s.work[first], s.work[first + 1], s.work[first + 2])) / length
+            covariance.correct(s, 1 - length, own_var + _RIGID_VAR)
 
 
 @inner

@@ -9,12 +9,14 @@ from swaywatch.shared.algebra import Vector, cross, dot, store, unit, vector
 from swaywatch.shared.kernels import Fields, inner
 
 # An offset that sway has not shown may be anywhere that the installer would have accepted.
-UNSEEN_OFFSET_BEAMWIDTHS = 0.18
+UNSEEN_OFFSET_BEAMWIDTHS = 0.15
 # Too slow for a gyro, such as bending in the sun: 0.1° in an hour. An accelerometer drifts by 0.02°.
 _CREEP_VAR, _ACCEL_DRIFT_VAR = 0.1**2 / 3600, 0.02**2 / 3600
 _DRIFT_WALK_VAR = 1e-7  # (°/s)² in a second
 # Wind leans on a mast for about this long, so each second's view of the rest counts for that much less.
 _LEAN_S = 10.0
+# Each second, the rest may walk by this share of the sway's variance, and a gyro leak this share across it.
+_REST_WALK, _LEAK = 0.002, 0.04
 _GATE = 4.0
 
 
@@ -34,7 +36,10 @@ def hold_to_rest(s: Fields) -> None:
     for direction in range(2):
         a, b = principal(s, direction)
         sway_var = s.moving_var[direction] + s.unsure_var[direction]
-        covariance.widen_along(s, REST, a, b, 0.002 * s.moving_var[direction])
+        if direction < s.seen:
+            covariance.widen_along(s, REST, a, b, _REST_WALK * s.moving_var[direction])
+        else:
+            covariance.widen_along(s, AZ, a, b, _LEAK**2 * s.moving_var[0])
         # In a calm the swing is the gyro's own noise, and must be pulled back with the rest.
         real = s.moving_var[direction] / (s.moving_var[direction] + s.walk_var)
         swung_deg = real * (a * dot(mount_row(s, AZ), swing) + b * dot(mount_row(s, EL), swing))

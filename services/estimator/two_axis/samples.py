@@ -81,12 +81,17 @@ def _follow_gyro(s: Fields, time_us: int, sensor_dps: Vector, scratch: Floats) -
 
 @inner
 def _theta_std_deg(s: Fields, az_deg: float, el_deg: float) -> float:
+    """By sigma points, since θ is far from linear in an offset that is as unsure as θ is large."""
+    a, b = s.main[0], s.main[1]
+    along_deg, across_deg = a * az_deg + b * el_deg, a * el_deg - b * az_deg
     theta_deg = math.sqrt(az_deg * az_deg + el_deg * el_deg)
-    a, b = (az_deg / theta_deg, el_deg / theta_deg) if theta_deg > 1e-12 else (1.0, 0.0)
-    # An error across the direction of θ can only make it larger, and does so at second order.
-    sideways_deg = math.sqrt(theta_deg**2 + covariance.variance_along(s, AZ, -b, a)) - theta_deg
-    floor_var = (_FLOOR_BEAMWIDTHS * s.width_deg) ** 2 + (_FLOOR_SHARE * theta_deg) ** 2
-    return math.sqrt(covariance.variance_along(s, AZ, a, b) + sideways_deg**2 + floor_var)
+    variance = (_FLOOR_BEAMWIDTHS * s.width_deg) ** 2 + (_FLOOR_SHARE * theta_deg) ** 2
+    along_std_deg = math.sqrt(covariance.variance_along(s, AZ, a, b))
+    across_std_deg = math.sqrt(covariance.variance_along(s, AZ, -b, a))
+    for sign in (-1.0, 1.0):
+        variance += (math.sqrt((along_deg + sign * along_std_deg) ** 2 + across_deg**2) - theta_deg) ** 2 / 2
+        variance += (math.sqrt((across_deg + sign * across_std_deg) ** 2 + along_deg**2) - theta_deg) ** 2 / 2
+    return math.sqrt(variance)
 
 
 @inner

@@ -7,7 +7,7 @@ import numpy as np
 from swaywatch.services.estimator.two_axis import forecast, recovery, rest, tally
 from swaywatch.services.estimator.two_axis.level import LEAST_NOISE_VAR, LEAST_SLOPE_VAR
 from swaywatch.services.estimator.two_axis.motion import mount_row, spread_covariance
-from swaywatch.services.estimator.two_axis.mounting import follow_boresight, mount_by_gravity, take_fit
+from swaywatch.services.estimator.two_axis.mounting import follow_boresight, mount_by_gravity, take_fit, tend_calibration
 from swaywatch.services.estimator.two_axis.state import (
     DRIFT,
     GAIN,
@@ -86,6 +86,8 @@ def _tend(s: Fields, gravity_g: Triple, gravity_std_g: float) -> None:
         rest.lean_by_gravity(s, gravity_g, gravity_std_g)
     s.x[LAG], s.x[GAIN] = min(max(s.x[LAG], -_LONGEST_LAG_S), _LONGEST_LAG_S), min(max(s.x[GAIN], 0.2), 5.0)
     follow_boresight(s)
+    if s.seen:
+        tend_calibration(s)
     if not s.reason:
         forecast.judge_bound(s, s.loss_db[2])
 
@@ -146,4 +148,5 @@ def end_second(state: bytearray) -> tuple[int, int, int, bool, bool, float, tupl
 
 @inner
 def _short(value: float) -> float:
-    return np.rint(value * 1e4) / 1e4
+    """JSON has no NaN, and a summary that cannot be read would stop its readers."""
+    return np.rint(value * 1e4) / 1e4 if math.isfinite(value) else 0.0

@@ -83,6 +83,8 @@ _GYRO = [
 _LEVEL = [
     ("raw_dbm", "<f8"),
     ("raw_us", "<i8"),
+    ("changed_level_us", "<i8"),
+    ("chatter_us", "<i8"),  # when two readings in a row last changed
     ("level_us", "<i8"),  # the last update
     ("since_level_deg", "<f8", 3),
     ("moved_deg", "<f8", 2),

@@ -35,6 +35,9 @@ class TwoAxis(msgspec.Struct, tag="two-axis", gc=False):
         found, has_new_block = _digest(self.state, self.time_us, self.values, link.beam.width_deg)
         self.time_us, self.values = bytearray(), bytearray()
         mounting = Mounting(*find_boresight(self.state)) if has_new_block else None
+        # JSON has no NaN, and parameters that cannot be read would stop the estimator.
+        if mounting and not math.isfinite(sum(mounting.boresight) + mounting.doubt + mounting.pattern_gain):
+            mounting = None
         return TwoAxisParams(frame.link, frame.epoch, second, *found, mounting)
 
 

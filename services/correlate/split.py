@@ -17,7 +17,8 @@ _FEWEST_DIPS, _DIPS_WITHIN_S = 3, 8
 _FLICKER = 0.1
 # The clear-sky level sinks slowly, so that a lasting change becomes the new normal within a day or two.
 _CLEAR_SINKS_DB_PER_S = 0.5 / 3600
-_CLEAR_OVER_S = 9
+# Only a level that has lasted half of this is kept, so a short error of θ cannot raise it for good.
+_CLEAR_OVER_S = 31
 
 
 class ClearSky(msgspec.Struct, gc=False):
@@ -28,12 +29,13 @@ class ClearSky(msgspec.Struct, gc=False):
 
     def fade_db(self, level_dbm: float) -> float:
         """Takes in one second's level, and returns how far it is below the clear sky's."""
-        self.levels_dbm = [*self.levels_dbm[1 - _CLEAR_OVER_S :], level_dbm]
-        if len(self.levels_dbm) > _CLEAR_OVER_S // 2:
-            median_dbm = sorted(self.levels_dbm)[len(self.levels_dbm) // 2]
-            old_dbm = median_dbm if self.level_dbm is None else self.level_dbm - _CLEAR_SINKS_DB_PER_S
-            self.level_dbm = max(old_dbm, median_dbm)
-        return 0.0 if self.level_dbm is None else max(self.level_dbm - level_dbm, 0.0)
+        self.levels_dbm.append(level_dbm)
+        median_dbm = sorted(self.levels_dbm)[len(self.levels_dbm) // 2]
+        clear_dbm = median_dbm if self.level_dbm is None else max(self.level_dbm - _CLEAR_SINKS_DB_PER_S, median_dbm)
+        if len(self.levels_dbm) == _CLEAR_OVER_S:
+            self.level_dbm = clear_dbm
+            del self.levels_dbm[0]
+        return max(clear_dbm - level_dbm, 0.0)
 
 
 class _Second(NamedTuple):

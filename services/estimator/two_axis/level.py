@@ -12,7 +12,7 @@ changes the slope, and the filter takes that for evidence and invents an offset.
 import math
 
 from swaywatch.services.estimator.two_axis import covariance
-from swaywatch.services.estimator.two_axis.motion import spread_covariance
+from swaywatch.services.estimator.two_axis.motion import mount_row, spread_covariance
 from swaywatch.services.estimator.two_axis.pattern import loss_and_slopes
 from swaywatch.services.estimator.two_axis.state import (
     AZ,
@@ -26,13 +26,14 @@ from swaywatch.services.estimator.two_axis.state import (
     ROW,
     SLOPE,
 )
-from swaywatch.shared.algebra import store, times
+from swaywatch.shared.algebra import dot, store, times
 from swaywatch.shared.kernels import Fields, inner
 
 LEAST_NOISE_VAR = 0.03**2
 LEAST_SLOPE_VAR = 0.02  # (dB/s)² in a second
 _MOST_SLOPE_VAR = 1e5
 _SLOPE_LASTS_S = 0.3
+_RIPPLE_S, _NARROWNESS = 2.0, 4.0
 _PATH_WALK_VAR = 0.02**2  # dB² in a second
 # A datasheet is less and less true towards the null: 0.2 dB at 10 dB.
 _PATTERN_ERROR = 0.002
@@ -151,7 +152,9 @@ def predict_level(s: Fields, dt_s: float) -> bool:
     hidden = gain * then_az - then[AZ], gain * then_el - then[EL]
     by_az, by_el = _times_moved(s, hidden[AZ], hidden[EL])
     own += by_az * hidden[AZ] + by_el * hidden[EL]
-    push_var = s.slope_var * by_slope
+    # The far end's sway is as narrow in frequency as this end's, and misleads more than a white noise would.
+    s.slope_squares += min(dt_s / _RIPPLE_S, 1.0) * (s.x[SLOPE] ** 2 - s.slope_squares)
+    push_var = max(s.slope_var, _NARROWNESS * 2 * s.slope_squares / _SLOPE_LASTS_S) * by_slope
     covariance.replace(s, LEVEL, own + walk_var + push_var * by_slope * dt_s / 3)
     s.x[LEVEL] += by_slope * s.x[SLOPE] - gain * (now_db - then_db)
 
@@ -210,3 +213,9 @@ def _hold_unseen(s: Fields) -> None:
     for k in range(3):
         az, el = _visible(s, right[k], up[k])
         s.held[MOUNT + k], s.held[MOUNT + 3 + k] = s.work[MOUNT + k] - az, s.work[MOUNT + 3 + k] - el
+    # So the scale of twist stays the gyro's, and anchors the pattern's.
+    row, along = mount_row(s, AZ), 0.0
+    for k in range(3):
+        along += row[k] * (s.work[MOUNT + k] - s.held[MOUNT + k])
+    for k in range(3):
+        s.held[MOUNT + k] += row[k] * along / (dot(row, row) + 1e-9)

@@ -3,7 +3,7 @@
 import math
 
 from swaywatch.services.estimator.two_axis import covariance
-from swaywatch.services.estimator.two_axis.state import AZ, DRIFT, EL, MOUNT, REST
+from swaywatch.services.estimator.two_axis.state import AZ, DRIFT, EL, MOUNT, REST, VERTICAL
 from swaywatch.shared.algebra import Vector, cross, dot, mix, store, times, vector
 from swaywatch.shared.kernels import Fields, inner
 
@@ -129,6 +129,9 @@ def watch_sway(s: Fields, dt_s: float) -> None:
     floor_var = (_LEAST_SWAY * s.width_deg) ** 2 + _LEAST_SHARE**2 * total_var
     _find_turning(s, 2 * floor_var + 2 * noise_var)
     s.seen = 0
+    if s.mounting == VERTICAL and total_var - az_var > 0.04 * az_var + 3 * noise_var:
+        # A tilt that is not yet followed ripples the level too, and its offset would be taken for the twist's.
+        floor_var = math.inf
     for direction in range(2):
         s.moving_var[direction] = max(middle + reach * (1 - 2 * direction) - noise_var, 0.0)
         s.unsure_var[direction] = az_doubt * s.main[direction] ** 2 + el_doubt * s.main[1 - direction] ** 2

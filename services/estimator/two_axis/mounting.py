@@ -18,7 +18,7 @@ from swaywatch.services.estimator.two_axis.state import (
     UNKNOWN,
     VERTICAL,
 )
-from swaywatch.shared.algebra import Vector, across, any_across, cross, dot, mix, scaled, store, unit, vector
+from swaywatch.shared.algebra import Vector, across, any_across, cross, dot, mix, scaled, store, times, unit, vector
 from swaywatch.shared.kernels import Fields, inner
 
 _SCALE_STD = 0.015
@@ -170,7 +170,7 @@ def _start_over(s: Fields, gain: float, was_wrong: bool) -> None:
             drift_var += (row[k] * s.bias_std_dps[k]) ** 2
         covariance.restart(s, DRIFT + axis, 0.0, drift_var)
         # Gravity gave the azimuth its own row, so what was seen of that offset is still the best guess.
-        if not s.started or (was_wrong and (axis == EL or not dot(vector(s.up), vector(s.up)))):
+        if not s.started or (was_wrong and (axis == EL or s.twist_seconds < 2)):
             covariance.restart(s, REST + axis, 0.0, (UNSEEN_OFFSET_BEAMWIDTHS * s.width_deg) ** 2)
         else:
             doubt_var = (0.1 * was_wrong * s.width_deg) ** 2 + 0.1 * s.moving_var[0]
@@ -184,21 +184,25 @@ def _start_over(s: Fields, gain: float, was_wrong: bool) -> None:
 
 @inner
 def tend_calibration(s: Fields) -> None:
-    """Once a second in sway. Forgets early errors slowly, and uses that the dish is rigid."""
+    """Once a second in sway. Forgets early errors slowly."""
     s.p[GAIN, GAIN] += _GAIN_WALK_VAR * (s.p[GAIN, GAIN] < (_GAIN_STD * s.x[GAIN]) ** 2)
-    for axis in range(2):
-        row = mount_row(s, axis)
-        _widen_row(s, axis, vector(s.boresight), _MOUNT_WALK_VAR)
-        _widen_row(s, axis, row, _MOUNT_WALK_VAR)
-        # A row is a unit vector but for the gyro's scale. Its length is known only where both its axes turn.
-        first, length = MOUNT + 3 * axis, math.sqrt(dot(row, row))
-        unsure_var = s.p[first, first] + s.p[first + 1, first + 1] + s.p[first + 2, first + 2]
-        if s.mounting == FITTED and unsure_var < 0.15**2 and length > 0.5:
-            covariance.begin(s, first)
-            for k in range(3):
-                covariance.add(s, first + k, row[k] / length - (k == 0))
-            own_var = dot(row, (s.work[first], s.work[first + 1], s.work[first + 2])) / length
-            covariance.correct(s, 1 - length, own_var + _RIGID_VAR)
+    s.twist_seconds += s.mounting == VERTICAL
+    _widen_row(s, AZ, vector(s.boresight), _MOUNT_WALK_VAR)
+    _widen_row(s, EL, vector(s.boresight), _MOUNT_WALK_VAR)
+    _widen_row(s, EL, mount_row(s, EL), _MOUNT_WALK_VAR)
+
+
+@inner
+def keep_rigid(s: Fields, dt_s: float) -> None:
+    """The row of tilt is a unit vector but for the gyro's scale. That helps once both level axes turn."""
+    row, up, first = mount_row(s, EL), vector(s.up), MOUNT + 3
+    length = math.sqrt(dot(row, row))
+    if s.turning[0, 0] + s.turning[1, 1] + s.turning[2, 2] - dot(up, times(s.turning, up)) > 1.5 and length > 0.05:
+        covariance.begin(s, first)
+        for k in range(3):
+            covariance.add(s, first + k, row[k] / length - (k == 0))
+        own_var = max(dot(row, (s.work[first], s.work[first + 1], s.work[first + 2])) / length, 0.0)
+        covariance.correct(s, 1 - length, own_var + _RIGID_VAR / dt_s)
 
 
 @inner

@@ -66,24 +66,25 @@ def check_pushes(s: Fields) -> None:
         score = s.pushed[0, i] / math.sqrt(s.pushed[1, i] + 1e-300)
         agreed = min(abs(score), abs(s.pushed_before[i])) * (score * s.pushed_before[i] > 0)
         s.pushed_before[i] = score
-        if agreed > 3 or abs(score) > 8:
-            # The push is this share of the error.
-            share = min(s.pushed[1, i] / (s.p[i, i] + s.pushed[1, i]), 1.0)
-            error_var = min((s.pushed[0, i] / share) ** 2, 30 * s.p[i, i])
+        # The push is this share of the error.
+        share = s.pushed[1, i] / (s.p[i, i] + s.pushed[1, i] + 1e-300)
+        if (agreed > 3 or abs(score) > 8) and share > 0.005:
+            error_var = min((s.pushed[0, i] / share) ** 2, 30 * s.p[i, i], (0.15 * s.width_deg) ** 2)
             if i <= EL:
                 covariance.widen_together(s, i, REST + i, error_var / 2)
                 s.p[i, i] += error_var / 2
             elif i in (DRIFT, DRIFT + 1, LAG):
                 s.p[i, i] += min(error_var, 3 * s.p[i, i])
-            elif MOUNT <= i < MOUNT + 6:
-                _double_row(s, i - (i - MOUNT) % 3)
+            elif MOUNT + 3 <= i < MOUNT + 6:
+                _widen_tilt_row(s)
     for j in range(ROW):
         s.pushed[0, j] = s.pushed[1, j] = 0.0
 
 
 @inner
-def _double_row(s: Fields, first: int) -> None:
+def _widen_tilt_row(s: Fields) -> None:
     """Scaling the block keeps it closed in the direction that has no variance."""
+    first = MOUNT + 3
     if s.p[first, first] + s.p[first + 1, first + 1] + s.p[first + 2, first + 2] < 0.1:
         for i in range(3):
             for j in range(3):

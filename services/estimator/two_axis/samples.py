@@ -8,7 +8,7 @@ from swaywatch.services.estimator.two_axis import covariance, forecast, tally
 from swaywatch.services.estimator.two_axis.gyro import DEAD_AFTER_US, read_gyro
 from swaywatch.services.estimator.two_axis.level import hear_level
 from swaywatch.services.estimator.two_axis.motion import spread_covariance, turn_beam, watch_sway
-from swaywatch.services.estimator.two_axis.mounting import guess_tilt, mount_by_gravity
+from swaywatch.services.estimator.two_axis.mounting import guess_tilt, keep_rigid, mount_by_gravity
 from swaywatch.services.estimator.two_axis.pattern import azimuth_of_loss_deg, loss_db
 from swaywatch.services.estimator.two_axis.recovery import check_found, cross_gap
 from swaywatch.services.estimator.two_axis.state import AZ, EL, GAIN, HORIZONS, STATE, TAPS, VERTICAL
@@ -76,6 +76,7 @@ def _follow_gyro(s: Fields, time_us: int, sensor_dps: Vector, scratch: Floats) -
             mount_by_gravity(s)
             s.started = 1
         if s.started:
+            keep_rigid(s, _TICK_US * 1e-6)
             forecast.bound_loss(s, _theta_std_deg(s, s.x[AZ], s.x[EL]), scratch)
 
 

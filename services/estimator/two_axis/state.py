@@ -30,6 +30,7 @@ _FILTER = [
     ("held", "<f8", ROW),
     ("started", "<i8"),
     ("mounting", "<i8"),
+    ("twist_seconds", "<i8"),  # in which twist alone has shown the offset in azimuth
     ("warm_us", "<i8"),  # the gyro has been followed since then
     ("lost", "<i8"),  # a Reason
     ("lost_us", "<i8"),
@@ -94,6 +95,7 @@ _LEVEL = [
     ("then_accel_dps2", "<f8", 2),
     ("noise_var", "<f8"),  # r
     ("slope_var", "<f8"),  # q of the path's trend
+    ("slope_squares", "<f8"),
     ("mean_error", "<f8"),
     ("path_dbm", "<f8"),  # the filter's level, with the loss removed; NaN where that is unsure
     ("peak_dbm", "<f8"),  # the level's recent peak, for when there is no gyro

@@ -43,7 +43,7 @@ def find_boresight(state: bytearray) -> tuple[Triple, float, tuple[Triple, Tripl
 
     # A slight tilt shows only in the fourth power, so unless the level proves one, there is none.
     main = _main_axis(s.sway)
-    level = not has_up or abs(dot(main, up)) < 0.5
+    level = (not has_up or abs(dot(main, up)) < 0.5) and moving[0, 0] + moving[1, 1] + moving[2, 2] < 1.3
     as_roll = _fit(s.information, 1.0, main)[0]
     rolls = level and as_roll < min(
         _fit(s.information, 1.0, boresight)[0] + 9, _as_tilt(s.information, main) - 20

@@ -6,6 +6,8 @@ The weights of the six products of φ give b. They are linear, so no first guess
 
 import math
 
+import numpy as np
+
 from swaywatch.services.features.two_axis.sensors import LONGEST_STEP_US
 from swaywatch.services.features.two_axis.state import NUISANCES, PRODUCTS, TERMS
 from swaywatch.shared.algebra import eliminate
@@ -29,7 +31,7 @@ def add_rows(s: Fields, time_us: Ints, values: Singles, width_deg: float) -> Non
     """Call before the bias filter has moved on to this second."""
     last_us = s.last_us
     for k in range(len(time_us)):
-        if time_us[k] - s.block_us >= _BLOCK_US or time_us[k] - last_us > LONGEST_STEP_US:
+        if time_us[k] >= s.block_end_us or time_us[k] - last_us > LONGEST_STEP_US or not s.blocks:
             _close_block(s, time_us[k])
         dt_s, last_us = min(time_us[k] - last_us, LONGEST_STEP_US) * 1e-6, time_us[k]
         for axis in range(3):
@@ -37,8 +39,11 @@ def add_rows(s: Fields, time_us: Ints, values: Singles, width_deg: float) -> Non
             rate = s.row[10 + axis] * width_deg if math.isnan(rate) else rate
             s.turn_deg[axis] += (rate + s.row[10 + axis] * width_deg) / 2 * dt_s
             s.row[10 + axis] = rate / width_deg
-        level = values[k, LEVEL]
-        if time_us[k] - s.row_us >= _ROW_US and not math.isnan(level):
+        level = np.float64(values[k, LEVEL])
+        change_db, s.last_dbm = level - s.last_dbm, s.last_dbm if math.isnan(level) else level
+        # A repeated reading may be held or stuck. One that has just changed lies near the threshold between.
+        if time_us[k] - s.row_us >= _ROW_US and abs(change_db) > 1e-4:
+            level -= math.copysign(s.level_step_db / 2, change_db) * (abs(change_db) < 1.5 * s.level_step_db)
             if not s.block_rows:
                 s.first_dbm = s.peak_dbm = level
             s.peak_dbm = max(s.peak_dbm, level)
@@ -48,7 +53,7 @@ def add_rows(s: Fields, time_us: Ints, values: Singles, width_deg: float) -> Non
 
 @inner
 def _add_row(s: Fields, time_us: int, level_dbm: float, width_deg: float) -> None:
-    row, t = s.row, 2 * (time_us - s.block_us) / _BLOCK_US - 1
+    row, t = s.row, 2 * (time_us - s.block_end_us) / _BLOCK_US + 1
     row[0], row[1], row[2], row[3] = 1.0, t, t * t, t * t * t
     x, y, z = s.turn_deg[0] / width_deg, s.turn_deg[1] / width_deg, s.turn_deg[2] / width_deg
     # Angle times time takes up an error of the bias, and the rate a lag of the RSSI.
@@ -71,15 +76,14 @@ def _add_row(s: Fields, time_us: int, level_dbm: float, width_deg: float) -> Non
 
 @inner
 def _close_block(s: Fields, time_us: int) -> None:
-    # A level that never changes is stuck, and would pass any motion off as roll.
-    if s.block_rows >= _FEWEST_ROWS and s.sums[TERMS - 1, TERMS - 1] > 0:
+    if s.block_rows >= _FEWEST_ROWS:
         _learn(s)
     for i in range(TERMS):
         for j in range(TERMS):
             s.sums[i, j] = 0.0
     for axis in range(3):
         s.turn_deg[axis], s.block_bias_dps[axis] = 0.0, s.bias_dps[axis]
-    s.block_us, s.block_rows = time_us, 0
+    s.block_end_us, s.block_rows, s.blocks = time_us + _BLOCK_US, 0, s.blocks + 1
 
 
 @inner

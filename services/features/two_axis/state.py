@@ -24,7 +24,9 @@ STATE = np.dtype(
         ("no_gravity_seconds", "<i8"),
         ("level_step_db", "<f8"),
         # The open block of the regression.
-        ("block_us", "<i8"),
+        ("blocks", "<i8"),
+        ("block_end_us", "<i8"),
+        ("last_dbm", "<f8"),
         ("block_rows", "<i8"),
         ("row_us", "<i8"),
         ("turn_deg", "<f8", 3),

@@ -1,6 +1,6 @@
 """The few operations on the covariance that the filter needs. Each touches only the rows that it must."""
 
-from swaywatch.services.estimator.two_axis.state import ROW, STATES
+from swaywatch.services.estimator.two_axis.state import AZ, EL, REST, ROW, STATES
 from swaywatch.shared.kernels import Fields, inner
 
 
@@ -62,12 +62,13 @@ def restart(s: Fields, state: int, value: float, variance: float) -> None:
 
 
 @inner
-def widen_together(s: Fields, first: int, second: int, variance: float) -> None:
-    """Both states take the same random step."""
-    s.p[first, first] += variance
-    s.p[first, second] += variance
-    s.p[second, first] += variance
-    s.p[second, second] += variance
+def step_beam_and_rest(s: Fields, a: float, b: float, mean_deg: float, variance: float) -> None:
+    """The beam and its rest take the same random step, in the direction (a, b)."""
+    states, shares = (AZ, EL, REST, REST + 1), (a, b, a, b)
+    for i in range(4):
+        s.x[states[i]] += shares[i] * mean_deg
+        for j in range(4):
+            s.p[states[i], states[j]] += shares[i] * shares[j] * variance
 
 
 @inner

@@ -26,20 +26,21 @@ from swaywatch.services.estimator.two_axis.state import (
     ROW,
     SLOPE,
 )
-from swaywatch.shared.algebra import dot, store, times
+from swaywatch.shared.algebra import across, store, times, unit, vector
 from swaywatch.shared.kernels import Fields, inner
 
 LEAST_NOISE_VAR = 0.03**2
 LEAST_SLOPE_VAR = 0.02  # (dB/s)² in a second
 _MOST_SLOPE_VAR = 1e5
 _SLOPE_LASTS_S = 0.3
-_RIPPLE_S, _NARROWNESS = 2.0, 4.0
+_RIPPLE_S, _NARROWNESS = 2.0, 2.0
 _PATH_WALK_VAR = 0.02**2  # dB² in a second
 # A datasheet is less and less true towards the null: 0.2 dB at 10 dB.
 _PATTERN_ERROR = 0.002
 _TIMING_S = 1e-3  # how far a reading may be off its stamp
 _LONGEST_STEP_S = 2.0
 _FINE_STEP_DB = 0.26
+_OFFSET_FIRST_S = 1.0
 _GATE = 4.0
 
 
@@ -127,7 +128,7 @@ def predict_level(s: Fields, dt_s: float) -> bool:
     walk_var = (_PATH_WALK_VAR + (now_az * now_az + now_el * now_el) * drift_var) * dt_s
     now, then = _visible(s, gain * now_az, gain * now_el), _visible(s, gain * then_az, gain * then_el)
     kept = 1 / (1 + dt_s / _SLOPE_LASTS_S)
-    by_slope, by_gain, by_lag = dt_s * kept, (then_db - now_db) * (s.seen > 0), 0.0
+    by_slope, by_gain, by_lag = dt_s * kept, (then_db - now_db) * _learns_gain(s), 0.0
 
     covariance.begin(s, LEVEL)
     for axis in range(2):
@@ -154,7 +155,7 @@ def predict_level(s: Fields, dt_s: float) -> bool:
     own += by_az * hidden[AZ] + by_el * hidden[EL]
     # The far end's sway is as narrow in frequency as this end's, and misleads more than a white noise would.
     s.slope_squares += min(dt_s / _RIPPLE_S, 1.0) * (s.x[SLOPE] ** 2 - s.slope_squares)
-    push_var = max(s.slope_var, _NARROWNESS * 2 * s.slope_squares / _SLOPE_LASTS_S) * by_slope
+    push_var = path_unrest(s) * by_slope
     covariance.replace(s, LEVEL, own + walk_var + push_var * by_slope * dt_s / 3)
     s.x[LEVEL] += by_slope * s.x[SLOPE] - gain * (now_db - then_db)
 
@@ -165,6 +166,19 @@ def predict_level(s: Fields, dt_s: float) -> bool:
     covariance.replace(s, SLOPE, kept * s.work[SLOPE] + push_var * (1 + kept) / 2)
     s.x[SLOPE] *= kept
     return True
+
+
+@inner
+def path_unrest(s: Fields) -> float:
+    """The process noise of the path's trend."""
+    return max(s.slope_var, _NARROWNESS * 2 * s.slope_squares / _SLOPE_LASTS_S)
+
+
+@inner
+def _learns_gain(s: Fields) -> bool:
+    """A tilt alone cannot tell a wrong pattern from a wrong heading, nor a swing on one flank from an offset."""
+    is_central = s.x[REST] ** 2 + s.x[REST + 1] ** 2 < 2 * (s.moving_var[0] + s.moving_var[1])
+    return is_central and s.age_s > _OFFSET_FIRST_S and (s.seen == 2 or (s.seen == 1 and s.main[AZ] ** 2 > 0.9))
 
 
 @inner
@@ -206,16 +220,14 @@ def _hold_unseen(s: Fields) -> None:
     for first in (AZ, DRIFT, REST):
         az, el = _visible(s, s.work[first], s.work[first + 1])
         s.held[first], s.held[first + 1] = s.work[first] - az, s.work[first + 1] - el
-    # A tilt alone cannot tell a wrong pattern from a wrong heading, and the two would slide off together.
-    s.held[GAIN] = 0.0 if s.seen == 2 or s.main[AZ] ** 2 > 0.9 else s.work[GAIN]
-    right = times(s.turning, (s.work[MOUNT], s.work[MOUNT + 1], s.work[MOUNT + 2]))
-    up = times(s.turning, (s.work[MOUNT + 3], s.work[MOUNT + 4], s.work[MOUNT + 5]))
-    for k in range(3):
-        az, el = _visible(s, right[k], up[k])
-        s.held[MOUNT + k], s.held[MOUNT + 3 + k] = s.work[MOUNT + k] - az, s.work[MOUNT + 3 + k] - el
-    # So the scale of twist stays the gyro's, and anchors the pattern's.
-    row, along = mount_row(s, AZ), 0.0
-    for k in range(3):
-        along += row[k] * (s.work[MOUNT + k] - s.held[MOUNT + k])
-    for k in range(3):
-        s.held[MOUNT + k] += row[k] * along / (dot(row, row) + 1e-9)
+    s.held[GAIN] = 0.0 if _learns_gain(s) else s.work[GAIN]
+    for axis in range(2):
+        first = MOUNT + 3 * axis
+        # The scale of twist stays the gyro's, and anchors the pattern's. Tilt has no vertical part.
+        kept_out = unit(mount_row(s, AZ)) if axis == AZ else vector(s.up)
+        used = across(times(s.turning, (s.work[first], s.work[first + 1], s.work[first + 2])), kept_out)
+        is_seen = s.seen == 2 or (s.seen == 1 and s.main[axis] ** 2 > 0.02)
+        # A first swing shows only the product of offset and mounting. The offset gets it.
+        share = 1.0 * (is_seen and s.age_s > _OFFSET_FIRST_S)
+        for k in range(3):
+            s.held[first + k] = s.work[first + k] - share * used[k]

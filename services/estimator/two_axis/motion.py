@@ -129,7 +129,7 @@ def watch_sway(s: Fields, dt_s: float) -> None:
     floor_var = (_LEAST_SWAY * s.width_deg) ** 2 + _LEAST_SHARE**2 * total_var
     _find_turning(s, 2 * floor_var + 2 * noise_var)
     s.seen = 0
-    if s.mounting == VERTICAL and total_var - az_var > 0.04 * az_var + 3 * noise_var:
+    if s.mounting == VERTICAL and total_var - az_var > untilted_var(s, az_var):
         # A tilt that is not yet followed ripples the level too, and its offset would be taken for the twist's.
         floor_var = math.inf
     for direction in range(2):
@@ -138,6 +138,12 @@ def watch_sway(s: Fields, dt_s: float) -> None:
         s.seen += (
             s.seen == direction and s.moving_var[direction] > floor_var + noise_var + s.unsure_var[direction]
         )
+
+
+@inner
+def untilted_var(s: Fields, twist_var: float) -> float:
+    """The most level turning that an error of gravity, or noise, can explain."""
+    return 0.04 * twist_var + (0.015 * s.width_deg) ** 2 + 6 * s.walk_var * SWING_S
 
 
 @inner

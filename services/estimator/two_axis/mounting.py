@@ -3,7 +3,7 @@
 import math
 
 from swaywatch.services.estimator.two_axis import covariance
-from swaywatch.services.estimator.two_axis.motion import mount_row, return_to_rest, watch_sway
+from swaywatch.services.estimator.two_axis.motion import mount_row, return_to_rest, untilted_var, watch_sway
 from swaywatch.services.estimator.two_axis.rest import UNSEEN_OFFSET_BEAMWIDTHS
 from swaywatch.services.estimator.two_axis.state import (
     AZ,
@@ -21,12 +21,12 @@ from swaywatch.services.estimator.two_axis.state import (
 from swaywatch.shared.algebra import Vector, across, any_across, cross, dot, mix, scaled, store, times, unit, vector
 from swaywatch.shared.kernels import Fields, inner
 
-_SCALE_STD = 0.015
-_CLIMB_STD = 0.1
+_SKEW_STD = 0.015
+_CLIMB_STD = 0.07
 _UNKNOWN_STD = 0.5
 _GAIN_STD, _LAG_STD_S = 0.04, 0.01
 _GAIN_WALK_VAR, _MOUNT_WALK_VAR = 0.002**2, 0.001**2  # in a second
-# Applied every second against that walk, this leaves a length about as sure as _SCALE_STD.
+# Applied every second against that walk, this leaves a length as sure as a gyro's scale.
 _RIGID_VAR = 0.08**2
 _NOTHING = (0.0, 0.0, 0.0)
 
@@ -40,7 +40,7 @@ def mount_by_gravity(s: Fields) -> None:
         _set_row(s, EL, _NOTHING, _UNKNOWN_STD, _NOTHING, 0.0)
         s.mounting = UNKNOWN
     else:
-        _set_row(s, AZ, scaled(-1.0, up), _SCALE_STD, up, _SCALE_STD)
+        _set_row(s, AZ, scaled(-1.0, up), _SKEW_STD, up, 0.0)
         # Turning both rows about the beam would change nothing. With no vertical part, this one fixes that.
         tilt = cross(facing, up)
         is_given = dot(tilt, tilt) > 0.25
@@ -58,15 +58,14 @@ def guess_tilt(s: Fields) -> None:
     for i in range(3):
         for j in range(3):
             twist_var += up[i] * s.swing_var[i, j] * up[j]
-    if (
-        dot(level, level)
-        > (0.05 * s.width_deg) ** 2 + 0.04 * (twist_var + dot(swing, up) ** 2) + 25 * s.walk_var
-    ):
-        tilt = scaled(0.85, unit(level))
+    level_var = s.swing_var[0, 0] + s.swing_var[1, 1] + s.swing_var[2, 2] - twist_var
+    is_sudden = dot(level, level) > untilted_var(s, twist_var + dot(swing, up) ** 2) + (0.04 * s.width_deg) ** 2
+    if is_sudden or dot(level, level) > level_var > untilted_var(s, twist_var):
+        tilt = scaled(0.9, unit(level))
         for k in range(3):
             s.x[MOUNT + 3 + k] = tilt[k]
         s.x[EL] += dot(tilt, swing)
-        s.mounting, s.unbroken = GUESSED, 0
+        s.mounting, s.unbroken, s.age_s, s.worst_unrest = GUESSED, 0, 0.0, 0.0
 
 
 @inner
@@ -102,7 +101,8 @@ def take_fit(
         return
     up = unit(across(up, boresight)) if dot(up, up) else any_across(boresight)
     tilt_std = 0.02 if rolls else 0.06 + doubt
-    _set_row(s, AZ, scaled(-1.0, up), _SCALE_STD, boresight, 0.02 if rolls else _CLIMB_STD)
+    _set_row(s, AZ, scaled(-1.0, up), _SKEW_STD, up, 0.0)
+    _widen_row(s, AZ, boresight, 0.0 if rolls else _CLIMB_STD**2)
     # A guess that the fit bears out has had more of the level to go by.
     agrees = misfit < 0.25 + 3 * doubt and s.mounting == GUESSED and not rolls
     _set_row(s, EL, across(mount_row(s, EL), up) if agrees else cross(boresight, up), tilt_std, up, 0.0)
@@ -111,7 +111,7 @@ def take_fit(
     for axis in range(2):
         _widen_row(s, axis, across(still, up), 0.3 if axis == EL or not dot(vector(s.up), up) else 0.0)
     s.mounting = FITTED
-    _start_over(s, min(max(gain, 0.25), 4.0) if abs(gain - 1) > 0.3 else 1.0, misfit > 0.5 or rolls)
+    _start_over(s, min(max(gain, 0.25), 4.0) if not 0.7 < gain < 1.6 else 1.0, misfit > 0.5 or rolls)
 
 
 @inner
@@ -179,7 +179,7 @@ def _start_over(s: Fields, gain: float, was_wrong: bool) -> None:
     follow_boresight(s)
     watch_sway(s, 0.0)
     return_to_rest(s)
-    s.unbroken = 0
+    s.unbroken, s.age_s, s.worst_unrest = 0, 0.0, 0.0
 
 
 @inner

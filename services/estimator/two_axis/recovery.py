@@ -3,6 +3,8 @@
 import math
 
 from swaywatch.services.estimator.two_axis import covariance
+from swaywatch.services.estimator.two_axis.level import path_unrest
+from swaywatch.services.estimator.two_axis.rest import UNSEEN_OFFSET_BEAMWIDTHS
 from swaywatch.services.estimator.two_axis.motion import add_move_error, mount_row, principal, return_to_rest
 from swaywatch.services.estimator.two_axis.state import AZ, DRIFT, EL, LAG, MOUNT, REST, ROW, STATES
 from swaywatch.shared.algebra import Vector, dot, mix, store, vector
@@ -13,6 +15,8 @@ from swaywatch.shared.messages.results import Reason
 _LOST_BEAMWIDTHS = 0.04
 # With no level to find it by, the swing's own mean finds it in this time.
 _LONGEST_LOST_US = 3_000_000
+_FORGETS, _NEWBORN_S, _GROWN_UP_S = 1.0, 6.0, 60.0
+_CALM_UNREST = 3.0  # a path's trend below this disturbs less than the RSSI's own noise
 _GAP, _DISAGREES = int(Reason.GAP), int(Reason.DISAGREES)
 
 
@@ -20,7 +24,7 @@ _GAP, _DISAGREES = int(Reason.GAP), int(Reason.DISAGREES)
 def cross_gap(s: Fields, time_us: int, gap_s: float, sensor_dps: Vector) -> bool:
     """Allows for what the gyro missed. Returns whether the gap is short enough to integrate across."""
     phase_rad = s.omega_radps * gap_s
-    is_short = phase_rad < 1.5
+    is_short, before_var = phase_rad < 1.5, s.p[AZ, AZ] + s.p[EL, EL]
     if is_short:
         change = mix(1.0, sensor_dps, -1.0, vector(s.sensor_dps))
         for direction in range(2):
@@ -37,8 +41,9 @@ def cross_gap(s: Fields, time_us: int, gap_s: float, sensor_dps: Vector) -> bool
             rate_dps = dot(mount_row(s, axis), sensor_dps)
             s.rate_dps[axis] = rate_dps - s.x[DRIFT + axis]
             s.p[axis, axis] += (rate_dps / s.omega_radps) ** 2
-    if phase_rad > 0.5:
+    if gap_s > 4.5 * s.step_s:
         s.unbroken = 0
+    if not is_short or s.p[AZ, AZ] + s.p[EL, EL] - before_var > (_LOST_BEAMWIDTHS * s.width_deg) ** 2:
         _lose(s, time_us, _GAP)
     return is_short
 
@@ -60,6 +65,31 @@ def check_found(s: Fields, time_us: int) -> None:
 
 
 @inner
+def outgrow_start(s: Fields, dt_s: float) -> None:
+    """Forgets the first seconds of sway, when the estimate was too rough to linearise about.
+
+    What was learnt before the path turned out to be restless is forgotten in proportion.
+    """
+    if not s.seen:
+        return
+    s.age_s += dt_s
+    unrest = path_unrest(s) + _CALM_UNREST
+    growth = _FORGETS * dt_s / (s.age_s + 0.5) * (s.age_s < _GROWN_UP_S)
+    if s.age_s < _NEWBORN_S and unrest > s.worst_unrest:
+        growth += unrest / s.worst_unrest - 1 if s.worst_unrest else 0.0
+        s.worst_unrest = unrest
+    prior_var = (UNSEEN_OFFSET_BEAMWIDTHS * s.width_deg) ** 2
+    for direction in range(s.seen if growth else 0):
+        a, b = principal(s, direction)
+        variance = covariance.variance_along(s, AZ, a, b)
+        added_var = max(min(growth * variance, prior_var - variance), 0.0)
+        # With what is forgotten the offset goes back towards zero, which is where it is held when unseen.
+        back_deg = (a * s.x[REST] + b * s.x[REST + 1]) * added_var / max(prior_var - variance, 1e-30)
+        covariance.step_beam_and_rest(s, a, b, -back_deg, added_var)
+    _widen_tilt_row(s, 1 + min(growth, 3.0))
+
+
+@inner
 def check_pushes(s: Fields) -> None:
     """Once a second. A state that the level keeps pushing one way is further off than P admits."""
     for i in range(STATES):
@@ -71,24 +101,24 @@ def check_pushes(s: Fields) -> None:
         if (agreed > 3 or abs(score) > 8) and share > 0.005:
             error_var = min((s.pushed[0, i] / share) ** 2, 30 * s.p[i, i], (0.15 * s.width_deg) ** 2)
             if i <= EL:
-                covariance.widen_together(s, i, REST + i, error_var / 2)
+                covariance.step_beam_and_rest(s, 1.0 - i, 1.0 * i, 0.0, error_var / 2)
                 s.p[i, i] += error_var / 2
             elif i in (DRIFT, DRIFT + 1, LAG):
                 s.p[i, i] += min(error_var, 3 * s.p[i, i])
             elif MOUNT + 3 <= i < MOUNT + 6:
-                _widen_tilt_row(s)
+                _widen_tilt_row(s, 1.5)
     for j in range(ROW):
         s.pushed[0, j] = s.pushed[1, j] = 0.0
 
 
 @inner
-def _widen_tilt_row(s: Fields) -> None:
+def _widen_tilt_row(s: Fields, factor: float) -> None:
     """Scaling the block keeps it closed in the direction that has no variance."""
     first = MOUNT + 3
     if s.p[first, first] + s.p[first + 1, first + 1] + s.p[first + 2, first + 2] < 0.1:
         for i in range(3):
             for j in range(3):
-                s.p[first + i, first + j] *= 1.5
+                s.p[first + i, first + j] *= factor
 
 
 @inner

@@ -12,7 +12,7 @@ from swaywatch.shared.kernels import Fields, inner
 UNSEEN_OFFSET_BEAMWIDTHS = 0.15
 # Too slow for a gyro, such as bending in the sun: 0.1° in an hour. An accelerometer drifts by 0.02°.
 _CREEP_VAR, _ACCEL_DRIFT_VAR = 0.1**2 / 3600, 0.02**2 / 3600
-_DRIFT_WALK_VAR = 1e-7  # (°/s)² in a second
+_DRIFT_WALK_VAR = 2e-8  # (°/s)² in a second
 # Wind leans on a mast for about this long, so each second's view of the rest counts for that much less.
 _LEAN_S = 10.0
 # Each second, the rest may walk by this share of the sway's variance, and a gyro leak this share across it.
@@ -24,7 +24,7 @@ _GATE = 4.0
 def let_rest_creep(s: Fields, dt_s: float) -> None:
     for axis in range(2):
         if s.p[REST + axis, REST + axis] < (UNSEEN_OFFSET_BEAMWIDTHS * s.width_deg) ** 2:
-            covariance.widen_together(s, axis, REST + axis, _CREEP_VAR * dt_s)
+            covariance.step_beam_and_rest(s, 1.0 - axis, 1.0 * axis, 0.0, _CREEP_VAR * dt_s)
         s.p[DRIFT + axis, DRIFT + axis] += _DRIFT_WALK_VAR * dt_s
     s.p[TILT_ZERO, TILT_ZERO] += _ACCEL_DRIFT_VAR * dt_s
 

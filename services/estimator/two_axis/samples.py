@@ -10,7 +10,7 @@ from swaywatch.services.estimator.two_axis.level import hear_level
 from swaywatch.services.estimator.two_axis.motion import spread_covariance, turn_beam, watch_sway
 from swaywatch.services.estimator.two_axis.mounting import guess_tilt, keep_rigid, mount_by_gravity
 from swaywatch.services.estimator.two_axis.pattern import azimuth_of_loss_deg, loss_db
-from swaywatch.services.estimator.two_axis.recovery import check_found, cross_gap
+from swaywatch.services.estimator.two_axis.recovery import check_found, cross_gap, outgrow_start
 from swaywatch.services.estimator.two_axis.state import AZ, EL, GAIN, HORIZONS, STATE, TAPS, VERTICAL
 from swaywatch.shared.algebra import Vector
 from swaywatch.shared.arrays import Floats, Singles
@@ -77,6 +77,7 @@ def _follow_gyro(s: Fields, time_us: int, sensor_dps: Vector, scratch: Floats) -
             s.started = 1
         if s.started:
             keep_rigid(s, _TICK_US * 1e-6)
+            outgrow_start(s, _TICK_US * 1e-6)
             forecast.bound_loss(s, _theta_std_deg(s, s.x[AZ], s.x[EL]), scratch)
 
 

@@ -31,6 +31,8 @@ _FILTER = [
     ("started", "<i8"),
     ("mounting", "<i8"),
     ("twist_seconds", "<i8"),  # in which twist alone has shown the offset in azimuth
+    ("age_s", "<f8"),  # of sway since the mounting was last set
+    ("worst_unrest", "<f8"),
     ("warm_us", "<i8"),  # the gyro has been followed since then
     ("lost", "<i8"),  # a Reason
     ("lost_us", "<i8"),

@@ -1,6 +1,6 @@
 """The few operations on the covariance that the filter needs. Each touches only the rows that it must."""
 
-from swaywatch.services.estimator.two_axis.state import AZ, EL, REST, ROW, STATES
+from swaywatch.services.estimator.two_axis.state import AZ, EL, REST, ROW, STATES, TILT_ZERO
 from swaywatch.shared.kernels import Fields, inner
 
 
@@ -62,12 +62,12 @@ def restart(s: Fields, state: int, value: float, variance: float) -> None:
 
 
 @inner
-def step_beam_and_rest(s: Fields, a: float, b: float, mean_deg: float, variance: float) -> None:
-    """The beam and its rest take the same random step, in the direction (a, b)."""
-    states, shares = (AZ, EL, REST, REST + 1), (a, b, a, b)
-    for i in range(4):
+def step_beam_and_rest(s: Fields, a: float, b: float, mean_deg: float, variance: float, leans: bool) -> None:
+    """The beam and its rest take the same random step along (a, b). Gravity sees it only if the mast `leans`."""
+    states, shares = (AZ, EL, REST, REST + 1, TILT_ZERO), (a, b, a, b, 0.0 if leans else b)
+    for i in range(5):
         s.x[states[i]] += shares[i] * mean_deg
-        for j in range(4):
+        for j in range(5):
             s.p[states[i], states[j]] += shares[i] * shares[j] * variance
 
 

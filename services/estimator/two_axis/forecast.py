@@ -22,10 +22,11 @@ _STEP_US = round(FORECAST_STEP_S * 1e6)
 _AT_100_MS = 1
 _TRAINS_EVERY = 4
 _KEPT_EACH_SECOND = 1 - 1 / 40
+_GUST_HORIZON, _GUST_S = 3, 3.0
 _MASK = RING - 1
 # The bound aims to miss this seldom, so that it keeps its 95% in any few minutes and not only on average.
-_MISSES = 0.03
-FIRST_MARGIN = 2.3
+_MISSES = 0.035
+FIRST_MARGIN = 2.15
 
 
 def _typical_sums() -> tuple[Floats, Floats]:
@@ -113,6 +114,15 @@ def _train(s: Fields, row: Floats) -> None:
         for h in range(HORIZONS):
             s.squares[axis, h] += row[axis, TAPS + h] ** 2
     s.rows += 1
+    if s.fitted_taps == TAPS:
+        squares = 0.0
+        for axis in range(2):
+            error_deg = row[axis, TAPS + _GUST_HORIZON]
+            for k in range(TAPS):
+                error_deg -= s.weights[axis, k, _GUST_HORIZON] * row[axis, k]
+            squares += error_deg * error_deg
+        usual = s.error_var[AZ, _GUST_HORIZON] + s.error_var[EL, _GUST_HORIZON] + 1e-30
+        s.gust += _TRAINS_EVERY * max(s.step_s, 0.01) / _GUST_S * (min(squares / usual, 10.0) - s.gust)
 
 
 @inner
@@ -177,7 +187,7 @@ def path_error_var(s: Fields, h: int, az_deg: float, el_deg: float) -> float:
     """Of θ. Near boresight an error in any direction adds to it. In a calm the last wind's errors do not hold."""
     az_var, el_var = s.error_var[AZ, h], s.error_var[EL, h]
     radial_var = (az_var * az_deg**2 + el_var * el_deg**2) / (az_deg**2 + el_deg**2 + 1e-30)
-    return min((radial_var + max(az_var, el_var)) / 2, 4 * (s.moving_var[0] + s.unsure_var[0]) + s.walk_var)
+    return min((radial_var + max(az_var, el_var)) / 2 * (0.4 + 0.6 * s.gust), 4 * (s.moving_var[0] + s.unsure_var[0]) + s.walk_var)
 
 
 @inner
@@ -196,5 +206,5 @@ def bound_loss(s: Fields, std_deg: float, path_deg: Floats) -> None:
 def judge_bound(s: Fields, peak_loss_db: float) -> None:
     """Once a second: widens the margin after a miss, and narrows it a little after a hit."""
     if s.seen and s.issued_db:
-        s.margin = min(max(s.margin + 0.25 * ((peak_loss_db > s.issued_db) - _MISSES), 1.9), 6.0)
+        s.margin = min(max(s.margin + 0.2 * ((peak_loss_db > s.issued_db) - _MISSES), 1.7), 6.0)
     s.issued_db = s.bound_db

@@ -29,12 +29,15 @@ from swaywatch.services.estimator.two_axis.state import (
 from swaywatch.shared.algebra import across, store, times, unit, vector
 from swaywatch.shared.kernels import Fields, inner
 
-LEAST_NOISE_VAR = 0.03**2
-LEAST_SLOPE_VAR = 0.02  # (dB/s)² in a second
-_MOST_SLOPE_VAR = 1e5
-_SLOPE_LASTS_S = 0.3
-_RIPPLE_S, _NARROWNESS = 2.0, 2.0
+LEAST_NOISE_VAR = 0.04**2
+LEAST_SLOPE_VAR = 0.002  # (dB/s)² in a second
+_MOST_NOISE_VAR, _MOST_SLOPE_VAR = 1e3, 0.5
+_FASTEST_FADE_RADPS = 2.0
+_SLOPE_LASTS_S = 1.0
 _PATH_WALK_VAR = 0.02**2  # dB² in a second
+# The errors are averaged over the first time to show the sway's band, and over the second to show a fade.
+_BAND_S, _SLOW_S = 0.04, 0.4
+_NOISE_RISES_S, _NOISE_FALLS_S = 0.3, 1.0
 # A datasheet is less and less true towards the null: 0.2 dB at 10 dB.
 _PATTERN_ERROR = 0.002
 _TIMING_S = 1e-3  # how far a reading may be off its stamp
@@ -53,34 +56,43 @@ def hear_level(s: Fields, time_us: int, level_dbm: float) -> None:
         s.chatter_us = time_us if s.changed_level_us == s.raw_us else s.chatter_us
         s.changed_level_us = time_us
     s.raw_dbm, s.raw_us = level_dbm, time_us
-    # A repeat is news only from a fine RSSI that is read afresh each time. One may also be held, coarse or stuck.
-    is_fresh = s.level_step_db <= _FINE_STEP_DB and 0 <= time_us - s.chatter_us < 1_000_000
-    if s.changed_level_us != time_us and not (is_fresh and abs(level_dbm - s.x[LEVEL]) < 2 * s.level_step_db):
+    # A repeated reading may be coarse, held or stuck. A fine one that is read afresh often changes twice in a row.
+    is_fine = s.level_step_db <= _FINE_STEP_DB
+    is_fresh = is_fine and time_us - s.chatter_us < 3_000_000 and abs(level_dbm - s.x[LEVEL]) < 2 * s.level_step_db
+    if s.changed_level_us != time_us and not is_fresh:
         return
     az_deg, el_deg = s.x[AZ] - _behind_deg(s, AZ, False), s.x[EL] - _behind_deg(s, EL, False)
     now_db, az_slope, el_slope = loss_and_slopes(s, az_deg, el_deg)
     if now_db > s.edge_db:
         s.path_dbm = math.nan
         return
-    # A coarse reading that has just changed lies near the threshold that it crossed, not in the step's middle.
-    speed_db_per_s = abs(az_slope * s.rate_dps[AZ] + el_slope * s.rate_dps[EL] - s.x[SLOPE])
-    travel_db = speed_db_per_s * sample_s
-    has_crossed = not is_fresh and abs(change_db) < 1.5 * s.level_step_db
-    unsure_db = min(travel_db, s.level_step_db) if has_crossed else s.level_step_db
-    heard_dbm = level_dbm - math.copysign(s.level_step_db - unsure_db, change_db) / 2
-    noise_var = s.noise_var + unsure_db**2 / 12 + (_PATTERN_ERROR * now_db * now_db) ** 2
-    noise_var += (_TIMING_S * speed_db_per_s) ** 2
+    speed_db_per_s = az_slope * s.rate_dps[AZ] + el_slope * s.rate_dps[EL]
+    unsure_db, is_news = s.level_step_db, True
+    if not is_fine and abs(change_db) < 1.5 * s.level_step_db:
+        # A coarse reading that has just changed lies near the threshold that it crossed. Going to and fro over
+        # one alone says nothing of the ripple's size, though a flat level would fit it best.
+        threshold_dbm, unsure_db = level_dbm - change_db / 2, min(abs(speed_db_per_s) * sample_s, unsure_db)
+        if abs(threshold_dbm - s.threshold_dbm) > 1e-3:
+            s.threshold_dbm, s.threshold_us = threshold_dbm, time_us
+        is_news = time_us - s.threshold_us < 700_000
+        level_dbm = threshold_dbm + math.copysign(unsure_db / 2, change_db)
+    else:
+        s.threshold_dbm = 0.0
+    known_var = unsure_db**2 / 12 + (_PATTERN_ERROR * now_db * now_db) ** 2 + (_TIMING_S * speed_db_per_s) ** 2
+    noise_var = s.noise_var + known_var
 
     spread_covariance(s, time_us)
     dt_s = (time_us - s.level_us) * 1e-6
-    if dt_s < _LONGEST_STEP_S and predict_level(s, dt_s):
-        _correct(s, heard_dbm - s.x[LEVEL], noise_var, dt_s)
+    if is_news and dt_s < _LONGEST_STEP_S and predict_level(s, dt_s):
+        _correct(s, level_dbm - s.x[LEVEL], noise_var, dt_s)
     else:
-        covariance.restart(s, LEVEL, heard_dbm, noise_var)
+        covariance.restart(s, LEVEL, level_dbm, noise_var)
         covariance.restart(s, SLOPE, 0.0, s.slope_var * _SLOPE_LASTS_S / 2)
     # Where θ is unsure, so is the path's level, and its ripple must not be blamed on the far end.
     is_sure = now_db < 0.7 * s.edge_db and (s.seen == 0 or not s.lost)
-    s.path_dbm = s.x[LEVEL] + s.x[GAIN] * now_db if is_sure else math.nan
+    path_dbm = level_dbm + s.x[GAIN] * now_db if is_sure else math.nan
+    s.path_dbm += min(dt_s / _BAND_S, 1.0) * (path_dbm - s.path_dbm)
+    s.path_dbm = path_dbm if math.isnan(s.path_dbm) else s.path_dbm
     s.level_us = time_us
     for axis in range(2):
         s.moved_deg[axis], s.then_rate_dps[axis], s.then_accel_dps2[axis] = (
@@ -153,9 +165,7 @@ def predict_level(s: Fields, dt_s: float) -> bool:
     hidden = gain * then_az - then[AZ], gain * then_el - then[EL]
     by_az, by_el = _times_moved(s, hidden[AZ], hidden[EL])
     own += by_az * hidden[AZ] + by_el * hidden[EL]
-    # The far end's sway is as narrow in frequency as this end's, and misleads more than a white noise would.
-    s.slope_squares += min(dt_s / _RIPPLE_S, 1.0) * (s.x[SLOPE] ** 2 - s.slope_squares)
-    push_var = path_unrest(s) * by_slope
+    push_var = s.slope_var * by_slope
     covariance.replace(s, LEVEL, own + walk_var + push_var * by_slope * dt_s / 3)
     s.x[LEVEL] += by_slope * s.x[SLOPE] - gain * (now_db - then_db)
 
@@ -166,12 +176,6 @@ def predict_level(s: Fields, dt_s: float) -> bool:
     covariance.replace(s, SLOPE, kept * s.work[SLOPE] + push_var * (1 + kept) / 2)
     s.x[SLOPE] *= kept
     return True
-
-
-@inner
-def path_unrest(s: Fields) -> float:
-    """The process noise of the path's trend."""
-    return max(s.slope_var, _NARROWNESS * 2 * s.slope_squares / _SLOPE_LASTS_S)
 
 
 @inner
@@ -194,16 +198,11 @@ def _by_mount(s: Fields, now: float, then: float, k: int) -> float:
 @inner
 def _correct(s: Fields, error_db: float, noise_var: float, dt_s: float) -> None:
     error_var = s.p[LEVEL, LEVEL] + noise_var
-    score = min(max(error_db / math.sqrt(error_var), -_GATE), _GATE)
-    if abs(score) == _GATE:
-        # A bird, a deep fade or an unreported step of power: the path has changed, not θ.
+    _adapt_noise(s, error_db, error_var, dt_s)
+    if error_db * error_db > _GATE * _GATE * error_var:
+        # A bird or an unreported step of power: the path has changed, not θ.
         s.p[LEVEL, LEVEL] += error_db * error_db
         error_var += error_db * error_db
-    # White errors mean that q and r are right. Errors that run on ask for more q, and large ones for more r.
-    runs_on = min(max(score * s.mean_error, -2.0), 6.0)
-    s.mean_error += 0.25 * (score - s.mean_error)
-    s.slope_var = min(max(s.slope_var * (1 + 0.2 * runs_on), LEAST_SLOPE_VAR), _MOST_SLOPE_VAR)
-    s.noise_var = min(max(s.noise_var * (1 + 0.005 * (score * score - 1)), LEAST_NOISE_VAR), 1.0)
 
     covariance.begin(s, LEVEL)
     _hold_unseen(s)
@@ -212,6 +211,28 @@ def _correct(s: Fields, error_db: float, noise_var: float, dt_s: float) -> None:
         s.pushed[0, j] += used * (error_db / error_var)
         s.pushed[1, j] += used * used * (1 / error_var)
     covariance.correct_but_hold(s, error_db, error_var)
+
+
+@inner
+def _adapt_noise(s: Fields, error_db: float, error_var: float, dt_s: float) -> None:
+    """The far end's sway, rain's flicker and a coarse RSSI all disturb in the very band of this end's sway.
+
+    So r is the white noise that has as much power in that band as the errors have. It rises faster than it
+    falls, which allows for a disturbance being narrower still. Errors that keep one sign ask for more q.
+    """
+    share = min(dt_s / _BAND_S, 1.0)
+    s.band_error_db += share * (error_db - s.band_error_db)
+    white_var = s.band_error_db**2 * (2 - share) / share * s.noise_var / error_var
+    follows_s = _NOISE_RISES_S if white_var > s.noise_var else _NOISE_FALLS_S
+    noise_var = s.noise_var + min(dt_s / follows_s, 0.5) * (white_var - s.noise_var)
+    s.noise_var = min(max(noise_var, LEAST_NOISE_VAR), _MOST_NOISE_VAR)
+
+    share = min(dt_s / _SLOW_S, 1.0)
+    s.slow_score += share * (min(max(error_db / math.sqrt(error_var), -_GATE), _GATE) - s.slow_score)
+    excess = min(s.slow_score**2 * (2 - share) / share, 10.0) - 0.5
+    # A path that could follow the far end's sway would follow this end's too, and leave nothing to learn from.
+    most_var = _MOST_SLOPE_VAR + _FASTEST_FADE_RADPS**4 * s.noise_var * min(dt_s, 0.1)
+    s.slope_var = min(max(s.slope_var * (1 + 2 * min(dt_s, 0.1) * excess), LEAST_SLOPE_VAR), most_var)
 
 
 @inner

@@ -36,7 +36,6 @@ def turn_beam(s: Fields, dt_s: float, sensor_dps: Vector) -> None:
     sideways = (az_deg * up_deg - el_deg * right_deg) * (math.radians(1) ** 2 / 3)
     spin = roll_rad - sideways
     moves_deg = (right_deg - spin * el_deg, up_deg + spin * az_deg)
-    s.rolled_rad += roll_rad
     for axis in range(2):
         s.x[axis] += moves_deg[axis]
         s.moved_deg[axis] += moves_deg[axis]
@@ -79,17 +78,19 @@ def add_move_error(s: Fields, az_var: float, both: float, el_var: float) -> None
 
 @inner
 def spread_covariance(s: Fields, time_us: int) -> None:
-    """Brings P up to `time_us`. It runs only when P is needed, over all that has turned since."""
+    """Brings P up to `time_us`. It runs only when P is needed, over all that has turned since.
+
+    Roll is left out. It would seem to show the offset, though no sensor has seen it.
+    """
     dt_s, turn_deg = min((time_us - s.covariance_us) * 1e-6, 1.0), vector(s.since_covariance_deg)
     for axis in range(2):
-        mount, roll_rad = MOUNT + 3 * axis, s.rolled_rad * (2 * axis - 1)
+        mount = MOUNT + 3 * axis
         covariance.begin(s, axis)
-        covariance.add(s, 1 - axis, roll_rad)
         covariance.add(s, DRIFT + axis, -dt_s)
         for k in range(3):
             covariance.add(s, mount + k, turn_deg[k])
         work = s.work
-        own = work[axis] + roll_rad * work[1 - axis] - dt_s * work[DRIFT + axis]
+        own = work[axis] - dt_s * work[DRIFT + axis]
         own += dot(turn_deg, (work[mount], work[mount + 1], work[mount + 2]))
         covariance.replace(s, axis, own)
     az_dps, el_dps, slip = s.rate_dps[AZ], s.rate_dps[EL], _WALK_FOR_EACH_DPS**2
@@ -100,7 +101,7 @@ def spread_covariance(s: Fields, time_us: int) -> None:
         (max(s.rough_var[2], s.walk_var) + slip * el_dps * el_dps) * dt_s,
     )
     store(s.since_covariance_deg, (0.0, 0.0, 0.0))
-    s.covariance_us, s.rolled_rad = time_us, 0.0
+    s.covariance_us = time_us
 
 
 @inner

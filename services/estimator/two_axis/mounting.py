@@ -65,7 +65,7 @@ def guess_tilt(s: Fields) -> None:
         for k in range(3):
             s.x[MOUNT + 3 + k] = tilt[k]
         s.x[EL] += dot(tilt, swing)
-        s.mounting, s.unbroken, s.age_s, s.worst_unrest = GUESSED, 0, 0.0, 0.0
+        s.mounting, s.unbroken, s.age_s, s.worst_noise_var = GUESSED, 0, 0.0, 0.0
 
 
 @inner
@@ -179,7 +179,7 @@ def _start_over(s: Fields, gain: float, was_wrong: bool) -> None:
     follow_boresight(s)
     watch_sway(s, 0.0)
     return_to_rest(s)
-    s.unbroken, s.age_s, s.worst_unrest = 0, 0.0, 0.0
+    s.unbroken, s.age_s, s.worst_noise_var = 0, 0.0, 0.0
 
 
 @inner

@@ -3,7 +3,6 @@
 import math
 
 from swaywatch.services.estimator.two_axis import covariance
-from swaywatch.services.estimator.two_axis.level import path_unrest
 from swaywatch.services.estimator.two_axis.rest import UNSEEN_OFFSET_BEAMWIDTHS
 from swaywatch.services.estimator.two_axis.motion import add_move_error, mount_row, principal, return_to_rest
 from swaywatch.services.estimator.two_axis.state import AZ, DRIFT, EL, LAG, MOUNT, REST, ROW, STATES
@@ -12,11 +11,11 @@ from swaywatch.shared.kernels import Fields, inner
 from swaywatch.shared.messages.results import Reason
 
 # The beam is lost while its place in the swing is less sure than this.
-_LOST_BEAMWIDTHS = 0.04
+_LOST_BEAMWIDTHS = 0.07
 # With no level to find it by, the swing's own mean finds it in this time.
 _LONGEST_LOST_US = 3_000_000
-_FORGETS, _NEWBORN_S, _GROWN_UP_S = 1.0, 6.0, 60.0
-_CALM_UNREST = 3.0  # a path's trend below this disturbs less than the RSSI's own noise
+_FORGETS, _NEWBORN_S, _GROWN_UP_S = 1.0, 6.0, 20.0
+_PUSH_KEPT, _PUSH_GATE = 0.75, 3.5
 _GAP, _DISAGREES = int(Reason.GAP), int(Reason.DISAGREES)
 
 
@@ -73,11 +72,10 @@ def outgrow_start(s: Fields, dt_s: float) -> None:
     if not s.seen:
         return
     s.age_s += dt_s
-    unrest = path_unrest(s) + _CALM_UNREST
     growth = _FORGETS * dt_s / (s.age_s + 0.5) * (s.age_s < _GROWN_UP_S)
-    if s.age_s < _NEWBORN_S and unrest > s.worst_unrest:
-        growth += unrest / s.worst_unrest - 1 if s.worst_unrest else 0.0
-        s.worst_unrest = unrest
+    if s.age_s < _NEWBORN_S and s.noise_var > s.worst_noise_var:
+        growth += s.noise_var / s.worst_noise_var - 1 if s.worst_noise_var else 0.0
+        s.worst_noise_var = s.noise_var
     prior_var = (UNSEEN_OFFSET_BEAMWIDTHS * s.width_deg) ** 2
     for direction in range(s.seen if growth else 0):
         a, b = principal(s, direction)
@@ -85,7 +83,7 @@ def outgrow_start(s: Fields, dt_s: float) -> None:
         added_var = max(min(growth * variance, prior_var - variance), 0.0)
         # With what is forgotten the offset goes back towards zero, which is where it is held when unseen.
         back_deg = (a * s.x[REST] + b * s.x[REST + 1]) * added_var / max(prior_var - variance, 1e-30)
-        covariance.step_beam_and_rest(s, a, b, -back_deg, added_var)
+        covariance.step_beam_and_rest(s, a, b, -back_deg, added_var, False)
     _widen_tilt_row(s, 1 + min(growth, 3.0))
 
 
@@ -94,21 +92,21 @@ def check_pushes(s: Fields) -> None:
     """Once a second. A state that the level keeps pushing one way is further off than P admits."""
     for i in range(STATES):
         score = s.pushed[0, i] / math.sqrt(s.pushed[1, i] + 1e-300)
-        agreed = min(abs(score), abs(s.pushed_before[i])) * (score * s.pushed_before[i] > 0)
-        s.pushed_before[i] = score
         # The push is this share of the error.
         share = s.pushed[1, i] / (s.p[i, i] + s.pushed[1, i] + 1e-300)
-        if (agreed > 3 or abs(score) > 8) and share > 0.005:
+        if abs(score) > _PUSH_GATE and share > 0.005:
             error_var = min((s.pushed[0, i] / share) ** 2, 30 * s.p[i, i], (0.15 * s.width_deg) ** 2)
+            s.pushed[0, i] = 0.0
             if i <= EL:
-                covariance.step_beam_and_rest(s, 1.0 - i, 1.0 * i, 0.0, error_var / 2)
+                covariance.step_beam_and_rest(s, 1.0 - i, 1.0 * i, 0.0, error_var / 2, False)
                 s.p[i, i] += error_var / 2
             elif i in (DRIFT, DRIFT + 1, LAG):
                 s.p[i, i] += min(error_var, 3 * s.p[i, i])
             elif MOUNT + 3 <= i < MOUNT + 6:
                 _widen_tilt_row(s, 1.5)
     for j in range(ROW):
-        s.pushed[0, j] = s.pushed[1, j] = 0.0
+        s.pushed[0, j] *= _PUSH_KEPT
+        s.pushed[1, j] *= _PUSH_KEPT**2
 
 
 @inner

@@ -24,7 +24,7 @@ _GATE = 4.0
 def let_rest_creep(s: Fields, dt_s: float) -> None:
     for axis in range(2):
         if s.p[REST + axis, REST + axis] < (UNSEEN_OFFSET_BEAMWIDTHS * s.width_deg) ** 2:
-            covariance.step_beam_and_rest(s, 1.0 - axis, 1.0 * axis, 0.0, _CREEP_VAR * dt_s)
+            covariance.step_beam_and_rest(s, 1.0 - axis, 1.0 * axis, 0.0, _CREEP_VAR * dt_s, True)
         s.p[DRIFT + axis, DRIFT + axis] += _DRIFT_WALK_VAR * dt_s
     s.p[TILT_ZERO, TILT_ZERO] += _ACCEL_DRIFT_VAR * dt_s
 
@@ -38,6 +38,7 @@ def hold_to_rest(s: Fields) -> None:
         sway_var = s.moving_var[direction] + s.unsure_var[direction]
         if direction < s.seen:
             covariance.widen_along(s, REST, a, b, _REST_WALK * s.moving_var[direction])
+            s.p[TILT_ZERO, TILT_ZERO] += _REST_WALK * s.moving_var[direction] * b * b
         else:
             covariance.widen_along(s, AZ, a, b, _LEAK**2 * s.moving_var[0])
         # In a calm the swing is the gyro's own noise, and must be pulled back with the rest.

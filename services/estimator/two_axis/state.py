@@ -32,7 +32,7 @@ _FILTER = [
     ("mounting", "<i8"),
     ("twist_seconds", "<i8"),  # in which twist alone has shown the offset in azimuth
     ("age_s", "<f8"),  # of sway since the mounting was last set
-    ("worst_unrest", "<f8"),
+    ("worst_noise_var", "<f8"),
     ("warm_us", "<i8"),  # the gyro has been followed since then
     ("lost", "<i8"),  # a Reason
     ("lost_us", "<i8"),
@@ -40,8 +40,7 @@ _FILTER = [
     ("first_up", "<f8", 3),
     ("boresight", "<f8", 3),
     ("facing", "<f8", 3),
-    ("pushed", "<f8", (2, ROW)),  # this second's corrections by the level, and their expected variance
-    ("pushed_before", "<f8", ROW),  # the last second's, in standard errors
+    ("pushed", "<f8", (2, ROW)),  # the last seconds' corrections by the level, and their expected variance
     ("mean_loss_db", "<f8"),
     ("mean_level_dbm", "<f8"),
     ("pattern_gain", "<f8"),
@@ -81,12 +80,13 @@ _GYRO = [
     ("tick_us", "<i8"),
     ("covariance_us", "<i8"),
     ("since_covariance_deg", "<f8", 3),
-    ("rolled_rad", "<f8"),
 ]
 _LEVEL = [
     ("raw_dbm", "<f8"),
     ("raw_us", "<i8"),
     ("changed_level_us", "<i8"),
+    ("threshold_dbm", "<f8"),
+    ("threshold_us", "<i8"),
     ("chatter_us", "<i8"),  # when two readings in a row last changed
     ("level_us", "<i8"),  # the last update
     ("since_level_deg", "<f8", 3),
@@ -97,9 +97,9 @@ _LEVEL = [
     ("then_accel_dps2", "<f8", 2),
     ("noise_var", "<f8"),  # r
     ("slope_var", "<f8"),  # q of the path's trend
-    ("slope_squares", "<f8"),
-    ("mean_error", "<f8"),
-    ("path_dbm", "<f8"),  # the filter's level, with the loss removed; NaN where that is unsure
+    ("band_error_db", "<f8"),
+    ("slow_score", "<f8"),
+    ("path_dbm", "<f8"),  # the smoothed level with the loss removed; NaN where that is unsure
     ("peak_dbm", "<f8"),  # the level's recent peak, for when there is no gyro
 ]
 _FORECAST = [
@@ -116,6 +116,7 @@ _FORECAST = [
     ("rows", "<f8"),
     ("weights", "<f8", (2, TAPS, HORIZONS)),
     ("error_var", "<f8", (2, HORIZONS)),
+    ("gust", "<f8"),  # the last seconds' forecast errors over the last minute's, as a variance
     ("fitted_taps", "<i8"),
     ("ahead_deg", "<f8", 2),
     ("bound_db", "<f8"),

@@ -37,7 +37,7 @@ _SLOPE_LASTS_S = 1.0
 _PATH_WALK_VAR = 0.02**2  # dB² in a second
 # The errors are averaged over the first time to show the sway's band, and over the second to show a fade.
 _BAND_S, _SLOW_S = 0.04, 0.4
-_NOISE_RISES_S, _NOISE_FALLS_S = 0.3, 1.0
+_NOISE_RISES_S, _NOISE_FALLS_S, _LASTING_S = 0.3, 1.0, 4.0
 # A datasheet is less and less true towards the null: 0.2 dB at 10 dB.
 _PATTERN_ERROR = 0.002
 _TIMING_S = 1e-3  # how far a reading may be off its stamp
@@ -79,7 +79,8 @@ def hear_level(s: Fields, time_us: int, level_dbm: float) -> None:
     else:
         s.threshold_dbm = 0.0
     known_var = unsure_db**2 / 12 + (_PATTERN_ERROR * now_db * now_db) ** 2 + (_TIMING_S * speed_db_per_s) ** 2
-    noise_var = s.noise_var + known_var
+    # A lasting disturbance at another frequency cancels only if its lulls get no more weight than the rest.
+    noise_var = max(s.noise_var, s.lasting_var) + known_var
 
     spread_covariance(s, time_us)
     dt_s = (time_us - s.level_us) * 1e-6
@@ -222,10 +223,12 @@ def _adapt_noise(s: Fields, error_db: float, error_var: float, dt_s: float) -> N
     """
     share = min(dt_s / _BAND_S, 1.0)
     s.band_error_db += share * (error_db - s.band_error_db)
-    white_var = s.band_error_db**2 * (2 - share) / share * s.noise_var / error_var
+    white_var = s.band_error_db**2 * (2 - share) / share * max(s.noise_var, s.lasting_var) / error_var
     follows_s = _NOISE_RISES_S if white_var > s.noise_var else _NOISE_FALLS_S
     noise_var = s.noise_var + min(dt_s / follows_s, 0.5) * (white_var - s.noise_var)
     s.noise_var = min(max(noise_var, LEAST_NOISE_VAR), _MOST_NOISE_VAR)
+
+    s.lasting_var *= 1 + min(dt_s / _LASTING_S, 0.1) * min(2 * s.noise_var / s.lasting_var - 1, 3.0)
 
     share = min(dt_s / _SLOW_S, 1.0)
     s.slow_score += share * (min(max(error_db / math.sqrt(error_var), -_GATE), _GATE) - s.slow_score)

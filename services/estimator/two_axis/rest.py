@@ -16,7 +16,7 @@ _DRIFT_WALK_VAR = 2e-8  # (°/s)² in a second
 # Wind leans on a mast for about this long, so each second's view of the rest counts for that much less.
 _LEAN_S = 10.0
 # Each second, the rest may walk by this share of the sway's variance, and a gyro leak this share across it.
-_REST_WALK, _LEAK = 0.002, 0.04
+_REST_WALK, _LEAK, _MOST_LEAK = 0.002, 0.06, 1.0
 _GATE = 4.0
 
 
@@ -47,8 +47,9 @@ def hold_to_rest(s: Fields) -> None:
         error_deg = swung_deg - a * (s.x[AZ] - s.x[REST]) - b * (s.x[EL] - s.x[REST + 1])
         floor_var = (0.002 * s.width_deg) ** 2 + 0.3 * s.walk_var
         if error_deg**2 > _GATE**2 * (_from_rest_var(s, a, b) + sway_var + floor_var):
-            # The gyro saw the beam move and stay: a knock.
-            covariance.widen_along(s, REST, a, b, error_deg**2)
+            # The gyro saw the beam move and stay: a knock, unless a violent swing can have leaked as much.
+            is_leak = direction >= s.seen and error_deg**2 < _MOST_LEAK**2 * s.moving_var[0]
+            covariance.widen_along(s, AZ if is_leak else REST, a, b, error_deg**2 * (1 + 3 * is_leak))
         covariance.correct(s, error_deg, _from_rest_var(s, a, b) + _LEAN_S * sway_var + floor_var)
 
 

@@ -88,8 +88,10 @@ def _theta_std_deg(s: Fields, az_deg: float, el_deg: float) -> float:
     along_deg, across_deg = a * az_deg + b * el_deg, a * el_deg - b * az_deg
     theta_deg = math.sqrt(az_deg * az_deg + el_deg * el_deg)
     variance = (_FLOOR_BEAMWIDTHS * s.width_deg) ** 2 + (_FLOOR_SHARE * theta_deg) ** 2
-    along_std_deg = math.sqrt(covariance.variance_along(s, AZ, a, b))
-    across_std_deg = math.sqrt(covariance.variance_along(s, AZ, -b, a))
+    # The far end's sway may share this end's frequency, and then misleads more than P knows.
+    doubt = 1 + 0.7 * s.lasting_var / (s.lasting_var + 0.3) * (s.seen == 2)
+    along_std_deg = doubt * math.sqrt(covariance.variance_along(s, AZ, a, b))
+    across_std_deg = doubt * math.sqrt(covariance.variance_along(s, AZ, -b, a))
     for sign in (-1.0, 1.0):
         variance += (math.sqrt((along_deg + sign * along_std_deg) ** 2 + across_deg**2) - theta_deg) ** 2 / 2
         variance += (math.sqrt((across_deg + sign * across_std_deg) ** 2 + along_deg**2) - theta_deg) ** 2 / 2

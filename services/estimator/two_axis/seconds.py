@@ -35,6 +35,7 @@ def new_state(set_up: tuple[float, ...]) -> bytearray:
     s["cuts"], (s["edge_db"], s["shelf_db"], s["width_deg"]) = beam[:6], beam[6:]
     s["facing"], s["raw_dps"], s["raw_dbm"], s["path_dbm"] = facing, np.nan, np.nan, np.nan
     s["noise_var"], s["slope_var"], s["margin"] = 4 * LEAST_NOISE_VAR, LEAST_SLOPE_VAR, forecast.FIRST_MARGIN
+    s["lasting_var"] = LEAST_NOISE_VAR
     s["x"][GAIN] = s["pattern_gain"] = s["main"][0] = s["gust"] = 1
     return state
 

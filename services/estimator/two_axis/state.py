@@ -96,6 +96,7 @@ _LEVEL = [
     ("then_rate_dps", "<f8", 2),
     ("then_accel_dps2", "<f8", 2),
     ("noise_var", "<f8"),  # r
+    ("lasting_var", "<f8"),
     ("slope_var", "<f8"),  # q of the path's trend
     ("band_error_db", "<f8"),
     ("slow_score", "<f8"),

@@ -2,7 +2,7 @@ PYTHON ?= python3
 PORT ?= 9092
 BIN := .venv/bin
 
-.PHONY: demo test lint kafka install-check
+.PHONY: demo test lint kafka install-check accuracy bench chaos
 
 demo: .venv/ready  ## A simulated fleet through every service, with no broker
 	$(BIN)/swaywatch demo $(ARGS)
@@ -20,6 +20,15 @@ lint: .venv/ready
 	cd build/typed && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache \
 		--explicit-package-bases swaywatch
 	$(BIN)/mypy tools
+
+accuracy: .venv/ready  ## 200 random simulated runs against the accuracy limits
+	$(BIN)/python -m benchmarks.accuracy $(ARGS)
+
+bench: .venv/ready  ## Speed, latency and memory beside their baselines, with a real broker
+	$(BIN)/python -m benchmarks.speed $(ARGS)
+
+chaos: .venv/ready  ## Kills, freezes and broker faults at full length
+	$(BIN)/pytest tests/chaos --full --timeout 1500 $(ARGS)
 
 install-check: .venv/ready  ## The wheel and a git install, each used outside the checkout
 	tools/install_check.sh

@@ -1,7 +1,7 @@
 """A whole recording through the services, with the results in memory."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,10 +10,9 @@ import msgspec
 import polars as pl
 from numpy.typing import ArrayLike
 
-from swaywatch.api._pipeline import run_samples
-from swaywatch.api._verdict import Findings
+from swaywatch.api._study import End, Study
 from swaywatch.shared.antenna.pattern import Dish, Pattern
-from swaywatch.shared.messages.channels import Samples
+from swaywatch.shared.errors import InputError
 from swaywatch.shared.messages.links import Link
 from swaywatch.shared.messages.models import DEFAULT_MODEL
 from swaywatch.shared.messages.tables import seconds_table, theta_table
@@ -21,56 +20,81 @@ from swaywatch.shared.messages.topics import Topic
 from swaywatch.shared.recordings.files import Recording, read_pattern, samples_from_columns
 
 FilePath = str | os.PathLike[str]
-LINK_ID = "recording"
+Table = FilePath | pl.DataFrame | Mapping[str, ArrayLike]
+Antenna = FilePath | Pattern | Dish
 
 
 @dataclass(frozen=True)
 class Analysis:
     theta: pl.DataFrame  # as theta.csv
     seconds: pl.DataFrame  # as seconds.csv
+    hop: pl.DataFrame  # as hop.csv; empty without the far end's recording
     events: list[dict[str, Any]]  # as events.json
     verdict: str
     notes: list[str]  # what in the input could not be used
 
 
 def analyze(
-    recording: FilePath | pl.DataFrame | Mapping[str, ArrayLike],
-    antenna: FilePath | Pattern | Dish,
+    recording: Table,
+    antenna: Antenna,
     *,
     model: str = DEFAULT_MODEL,
+    vertical_antenna: FilePath | Pattern | None = None,
+    facing: str | None = None,
     mast_height_m: float | None = None,
     hop_length_m: float | None = None,
+    far: Table | None = None,
+    far_antenna: Antenna | None = None,
 ) -> Analysis:
-    """What `swaywatch analyze` computes. `recording` is a file, or a table with the same columns.
+    """What `swaywatch analyze` computes. A recording is a file, or a table with the same columns.
 
     Raises InputError, with the place and the cause, if the input cannot be used.
     """
-    link = make_link(antenna, model, mast_height_m, hop_length_m)
-    file = Recording(Path(recording)) if isinstance(recording, str | os.PathLike) else None
-    blocks: Iterable[Samples] = file or [samples_from_columns(recording)]
-    findings, thetas, causes = Findings(), [], []
-    for turn in run_samples({LINK_ID: (link, blocks)}):
-        findings.add(turn)
+    link = make_link(
+        antenna,
+        vertical_antenna,
+        model=model,
+        facing=facing,
+        mast_height_m=mast_height_m,
+        hop_length_m=hop_length_m,
+    )
+    study, thetas, causes, hops = make_study(recording, link, far, far_antenna), [], [], []
+    for turn, hop in study.run():
         thetas += turn.items[Topic.THETA]
         causes += turn.items[Topic.CAUSES]
+        hops.append(hop)
+    events = msgspec.json.decode(msgspec.json.encode(study.events))
     return Analysis(
-        theta=theta_table(thetas),
-        seconds=seconds_table(causes),
-        events=msgspec.to_builtins(findings.events),
-        verdict=findings.verdict(),
-        notes=(file.notes if file else []) + findings.notes(),
+        theta_table(thetas), seconds_table(causes), pl.concat(hops), events, study.verdict(), study.notes()
     )
 
 
-def make_link(
-    antenna: FilePath | Pattern | Dish, model: str, mast_height_m: float | None, hop_length_m: float | None
-) -> Link:
+def make_link(antenna: Antenna, vertical: FilePath | Pattern | None = None, **settings: Any) -> Link:
     if not isinstance(antenna, Pattern | Dish):
         antenna = read_pattern(Path(antenna))
     return Link(
         pattern=antenna if isinstance(antenna, Pattern) else None,
+        vertical_pattern=vertical if isinstance(vertical, Pattern | None) else read_pattern(Path(vertical)),
         dish=antenna if isinstance(antenna, Dish) else None,
-        model=model,  # type: ignore[arg-type]  # Link checks it
-        mast_height_m=mast_height_m,
-        hop_length_m=hop_length_m,
+        **settings,
     )
+
+
+def make_study(
+    recording: Table | Recording, link: Link, far: Table | None, far_antenna: Antenna | None
+) -> Study:
+    if far is None:
+        if far_antenna is not None:
+            raise InputError("the far end's antenna is given, but not its recording")
+        return Study(_end(recording, link), None)
+    same_dish = msgspec.structs.replace(link, facing=None, mast_height_m=None)
+    return Study(
+        _end(recording, link),
+        _end(far, make_link(far_antenna, model=link.model) if far_antenna else same_dish),
+    )
+
+
+def _end(recording: Table | Recording, link: Link) -> End:
+    if isinstance(recording, str | os.PathLike):
+        recording = Recording(Path(recording))
+    return End(link, recording if isinstance(recording, Recording) else [samples_from_columns(recording)])

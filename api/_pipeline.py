@@ -37,6 +37,14 @@ class Turn:
         self.items[Topic.DEAD_LETTER] += out.dead_letters
         self.counts += out.counts
 
+    def of(self, link: str) -> "Turn":
+        """Ingest's counts are not kept for each link, so they stay whole."""
+        items = {
+            topic: [item for item in some if getattr(item, "link", None) == link]
+            for topic, some in self.items.items()
+        }
+        return Turn(items, self.counts)
+
 
 def run_samples(radios: Mapping[str, tuple[Link, Iterable[Samples]]]) -> Iterator[Turn]:
     """Each link's id, with its settings and its samples."""

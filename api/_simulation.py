@@ -18,15 +18,17 @@ class Simulation:
     antenna: Pattern
 
 
-def simulate(scenario: str = "sway-in-rain", *, seconds: float = 120, seed: int = 0) -> Simulation:
+def simulate(
+    scenario: str = "sway-in-rain", *, seconds: float = 120, seed: int = 0, far_end: bool = False
+) -> Simulation:
     """A recording of a named scenario, what really happened, and the dish's datasheet pattern."""
-    parts = list(simulate_in_parts(scenario, seconds, seed))
+    parts = list(simulate_in_parts(scenario, seconds, seed, far_end))
     return Simulation(
         pl.concat(part.recording for part in parts), pl.concat(part.truth for part in parts), parts[0].antenna
     )
 
 
-def simulate_in_parts(scenario: str, seconds: float, seed: int) -> Iterator[Simulation]:
+def simulate_in_parts(scenario: str, seconds: float, seed: int, far_end: bool) -> Iterator[Simulation]:
     if scenario not in SCENARIOS:
         raise InputError(f"there is no scenario {scenario!r}; choose from {', '.join(SCENARIOS)}")
     if not 1 <= seconds <= 1e8 or seed < 0:
@@ -34,5 +36,5 @@ def simulate_in_parts(scenario: str, seconds: float, seed: int) -> Iterator[Simu
     antenna = SCENARIOS[scenario].datasheet
     return (
         Simulation(pl.DataFrame(recording, nan_to_null=True), pl.DataFrame(truth), antenna)
-        for recording, truth in SimulatedLink(SCENARIOS[scenario], seed).stretches(seconds)
+        for recording, truth in SimulatedLink(SCENARIOS[scenario], seed, far_end).stretches(seconds)
     )

@@ -1,12 +1,13 @@
 """Sums a recording up in words. It keeps only the events, so a long recording takes no more memory."""
 
 from collections import Counter
+from typing import NamedTuple
 
 from swaywatch.api._pipeline import Turn
 from swaywatch.shared.messages.results import Event, Kind
 from swaywatch.shared.messages.topics import Topic
 
-CAUSE_NAMES = {
+_NAMES = {
     Kind.SWAY: "this end's sway",
     Kind.FAR_SWAY: "the far end's sway",
     Kind.PATH_FADE: "fading on the path",
@@ -20,9 +21,15 @@ _REMEDIES = {
 _COUNT_NOTES = {
     "duplicate-or-late": "{} samples repeated an earlier time or came too late, and were left out",
     "wild-time": "{} samples had a time far from their neighbours', and were left out",
-    "gap": "the recording has {} gaps",
+    "gap": "there are {} gaps",
     "impossible-value": "{} values were outside any sensor's range and were left out, but not their samples",
 }
+
+
+class _Blame(NamedTuple):
+    name: str
+    remedy: str | None
+    events: list[Event]
 
 
 class Findings:
@@ -45,42 +52,48 @@ class Findings:
     def events(self) -> list[Event]:
         return sorted(self._events.values(), key=lambda event: (event.epoch, event.start_s))
 
-    def notes(self) -> list[str]:
+    def notes(self, recordings: int) -> list[str]:
+        """Ingest's counts are of all `recordings` together."""
         notes = [text.format(self._counts[name]) for name, text in _COUNT_NOTES.items() if self._counts[name]]
-        if self._counts["epoch"] > 1:
-            notes.append(
-                f"the clock jumps {self._counts['epoch'] - 1} times; the estimate starts afresh each time"
-            )
-        if not self.has_level:
-            notes.append(
-                "there is no rssi_dbm: θ is the motion about the resting position, and losses are predicted"
-            )
-        if not self.has_gyro:
-            notes.append(
-                "the gyro is missing or stuck: θ comes from the level alone, and may be the far end's"
-            )
-        return notes
+        if (jumps := self._counts["epoch"] - recordings) > 0:
+            notes.append(f"the clock jumps {jumps} times; the estimate starts afresh each time")
+        return notes + self.gaps_in_sensing()
 
-    def verdict(self) -> str:
+    def gaps_in_sensing(self) -> list[str]:
+        no_level = (
+            "there is no rssi_dbm: θ is the motion about the resting position, and losses are predicted"
+        )
+        no_gyro = "the gyro is missing or stuck: θ comes from the level alone, and may be the far end's"
+        return [no_level] * (not self.has_level) + [no_gyro] * (not self.has_gyro)
+
+    def verdict(self, far: "Findings | None") -> str:
         """One sentence."""
-        total_s = self.seconds
-        if not self.was_valid:
-            return f"These {total_s} s are too short or too broken for a verdict: θ never became valid."
-        found = [event for event in self.events if event.kind in CAUSE_NAMES]
-        if not found:
-            looked_for = "sway, misalignment or fade" if self.has_level else "sway"
-            return f"No {looked_for} that costs signal was found in {total_s} s."
-        kinds = [kind for kind in CAUSE_NAMES if any(event.kind == kind for event in found)]
-        names, remedies = dict(CAUSE_NAMES), dict(_REMEDIES)
+        found = [_Blame(_NAMES[kind], _REMEDIES.get(kind), self._of(kind)) for kind in _NAMES]
         if not self.has_gyro:
-            names[Kind.FAR_SWAY], remedies[Kind.FAR_SWAY] = "sway at one end or the other", "check both masts"
-        costs = [
-            f"{names[kind]} cost up to {max(e.peak_db for e in found if e.kind == kind):.1f} dB "
-            f"for {sum(e.seconds for e in found if e.kind == kind)} s"
-            for kind in kinds
-        ]
-        remedy = _listed([remedies[kind] for kind in kinds if kind in remedies]) or "no crew is needed"
-        return f"In {total_s} s, {_listed(costs)}: {remedy}."
+            found[1] = _Blame("sway at one end or the other", "check both masts", found[1].events)
+        if far and far.was_valid:
+            # The far end's own gyro is better evidence than the ripple that it leaves here.
+            far_sway = _Blame(_NAMES[Kind.FAR_SWAY], "stiffen the far mast", far._of(Kind.SWAY))
+            found[1] = (
+                far_sway if far_sway.events or self.has_gyro else found[0]._replace(events=found[1].events)
+            )
+            found.append(
+                _Blame("the far end's misalignment", "realign the far dish", far._of(Kind.MISALIGNED))
+            )
+        if found := [blame for blame in found if blame.events]:
+            costs = [
+                f"{name} cost up to {max(e.peak_db for e in events):.1f} dB for {sum(e.seconds for e in events)} s"
+                for name, _, events in found
+            ]
+            remedy = _listed([blame.remedy for blame in found if blame.remedy]) or "no crew is needed"
+            return f"In {self.seconds} s, {_listed(costs)}: {remedy}."
+        if not self.was_valid:
+            return f"These {self.seconds} s are too short or too broken for a verdict: θ never became valid."
+        looked_for = "sway, misalignment or fade" if self.has_level else "sway"
+        return f"No {looked_for} that costs signal was found in {self.seconds} s."
+
+    def _of(self, kind: Kind) -> list[Event]:
+        return [event for event in self._events.values() if event.kind == kind]
 
 
 def _listed(parts: list[str]) -> str:

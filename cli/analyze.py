@@ -7,9 +7,7 @@ import msgspec
 from rich.console import Console
 from rich.progress import Progress
 
-from swaywatch.api._analysis import LINK_ID
-from swaywatch.api._pipeline import run_samples
-from swaywatch.api._verdict import Findings
+from swaywatch.api._analysis import make_study
 from swaywatch.cli.outputs import append_csv, staged
 from swaywatch.cli.report.overview import Overview
 from swaywatch.cli.report.page import render_report
@@ -19,28 +17,26 @@ from swaywatch.shared.messages.topics import Topic
 from swaywatch.shared.recordings.files import Recording
 
 
-def analyze_file(path: Path, link: Link, out: Path) -> None:
-    recording, findings, overview = Recording(path), Findings(), Overview()
-    console = Console(stderr=True)
+def analyze_file(path: Path, link: Link, far: Path | None, far_antenna: Path | None, out: Path) -> None:
+    recording, overview, console = Recording(path), Overview(), Console(stderr=True)
+    study = make_study(recording, link, far, far_antenna)
     with (
         staged(out) as folder,
         Progress(console=console, transient=True, disable=not console.is_terminal) as bar,
     ):
         task = bar.add_task("Analysing", total=1)
-        for turn in run_samples({LINK_ID: (link, recording)}):
-            findings.add(turn)
-            overview.add(turn)
+        for turn, hop in study.run():
+            overview.add(turn, hop)
             if thetas := turn.items[Topic.THETA]:
                 append_csv(folder / "theta.csv", theta_table(thetas))
             append_csv(folder / "seconds.csv", seconds_table(turn.items[Topic.CAUSES]))
+            if far:
+                append_csv(folder / "hop.csv", hop)
             bar.update(task, completed=recording.progress)
         overview.finish()
-        notes = recording.notes + findings.notes()
-        (folder / "events.json").write_bytes(
-            msgspec.json.format(msgspec.json.encode(findings.events)) + b"\n"
-        )
-        (folder / "report.html").write_bytes(render_report(path.name, link, findings, overview, notes))
-    for note in notes:
+        (folder / "events.json").write_bytes(msgspec.json.format(msgspec.json.encode(study.events)) + b"\n")
+        (folder / "report.html").write_bytes(render_report(path.name, link, study, overview))
+    for note in study.notes():
         print(f"note: {note}", file=sys.stderr)
-    print(findings.verdict())
+    print(study.verdict())
     print(f"Report: {out / 'report.html'}")

@@ -11,7 +11,7 @@ import typer
 
 from swaywatch.shared.errors import InputError
 from swaywatch.shared.messages.models import DEFAULT_MODEL as DEFAULT_MODEL
-from swaywatch.shared.messages.models import Model
+from swaywatch.shared.messages.models import Model, SensorAxis
 
 if TYPE_CHECKING:
     from swaywatch.shared.kafka.broker import Broker
@@ -53,6 +53,10 @@ Port = Annotated[int, setting("port", "For HTTP.", min=1, max=65535)]
 RecordingFile = Annotated[Path, typer.Argument(help="CSV, perhaps gzipped.")]
 OutFolder = Annotated[Path, typer.Option(metavar="DIR", help="Where the files go.")]
 Antenna = Annotated[Path | None, typer.Option(metavar="PATTERN", help="CSV with angle_deg and gain_db.")]
+VerticalAntenna = Annotated[
+    Path | None, typer.Option(metavar="PATTERN", help="The vertical cut, if it differs.")
+]
+Facing = Annotated[SensorAxis | None, typer.Option(help="The IMU's axis that points at the far end.")]
 Diameter = Annotated[float | None, typer.Option(help="The dish's, if there is no pattern.")]
 Frequency = Annotated[float | None, typer.Option(help="The link's, if there is no pattern.")]
 ModelName = Annotated[Model, typer.Option(help="How θ is estimated.")]
@@ -64,18 +68,17 @@ def link_from_flags(
     antenna: Path | None,
     diameter_m: float | None,
     frequency_ghz: float | None,
-    model: Model,
-    mast_height_m: float | None,
-    hop_length_m: float | None,
+    vertical: Path | None,
+    **settings: Any,
 ) -> "Link":
     from swaywatch.api._analysis import make_link
     from swaywatch.shared.antenna.pattern import Dish
 
     if antenna is not None:
-        return make_link(antenna, model, mast_height_m, hop_length_m)
+        return make_link(antenna, vertical, **settings)
     if diameter_m is None or frequency_ghz is None:
         raise InputError("give --antenna, or both --diameter-m and --frequency-ghz")
-    return make_link(Dish(diameter_m, frequency_ghz), model, mast_height_m, hop_length_m)
+    return make_link(Dish(diameter_m, frequency_ghz), vertical, **settings)
 
 
 def broker(servers: str, prefix: str) -> "Broker":

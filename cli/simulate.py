@@ -1,15 +1,15 @@
 """`swaywatch simulate`."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 import polars as pl
 
-from swaywatch.api._simulation import simulate_in_parts
+from swaywatch.api._simulation import Simulation
 from swaywatch.cli.outputs import append_csv, staged
 
 
-def simulate_files(scenario: str, seconds: float, seed: int, out: Path) -> None:
-    parts = simulate_in_parts(scenario, seconds, seed)
+def simulate_files(parts: Iterable[Simulation], out: Path) -> None:
     with staged(out) as folder:
         for part in parts:
             append_csv(folder / "recording.csv", part.recording)

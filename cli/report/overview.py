@@ -3,6 +3,7 @@
 import numpy as np
 import polars as pl
 
+from swaywatch.api._hop import PARTS
 from swaywatch.api._pipeline import Turn
 from swaywatch.cli.report.extremes import BLOCK_S, extremes
 from swaywatch.shared.messages.channels import CHANNELS, GYRO, LEVEL
@@ -46,6 +47,7 @@ class Overview:
 
     def __init__(self) -> None:
         self.samples, self.causes, self.extremes = Timeline(1), Timeline(1), Timeline(BLOCK_S)
+        self.hop = Timeline(1)
         self.excerpt = pl.DataFrame()  # the stretch in which θ varies most, at full rate
         self.rows = self.valid_rows = 0
         self._origins_s: dict[int, int] = {}
@@ -56,7 +58,7 @@ class Overview:
     def at_s(self, epoch: int, second: int) -> int:
         return second - self._origins_s[epoch]
 
-    def add(self, turn: Turn) -> None:
+    def add(self, turn: Turn, hop: pl.DataFrame) -> None:
         if frames := [item for item in turn.items[Topic.SAMPLES] if isinstance(item, Frame)]:
             rows = self._rows(frames, theta_table(turn.items[Topic.THETA]))
             self.rows, self.valid_rows = self.rows + len(rows), self.valid_rows + int(rows["valid"].sum())
@@ -70,6 +72,10 @@ class Overview:
                 pl.col("correlation_plain", "correlation_doubled").name.suffix("_max"),
             )
             self.causes.add(table)
+        if len(paired := hop.filter(ends=2)) and len(self._origins_s) == 1:
+            self.hop.add(
+                paired.select(at_s=pl.col("time_s") - min(self._origins_s.values()), **{n: n for n in PARTS})
+            )
 
     def finish(self) -> None:
         if len(self._open_block):

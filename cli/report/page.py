@@ -3,6 +3,7 @@
 import base64
 from datetime import UTC, datetime
 
+from swaywatch.api._study import Study
 from swaywatch.api._verdict import Findings
 from swaywatch.cli.report.overview import Overview
 from swaywatch.cli.report.plots import draw_all
@@ -14,8 +15,9 @@ _MOST_EVENTS = 200
 _DATES_FROM_S = 1e9
 
 
-def render_report(name: str, link: Link, findings: Findings, overview: Overview, notes: list[str]) -> bytes:
-    plots = draw_all(overview, link.lobe, findings.has_level)
+def render_report(name: str, link: Link, study: Study, overview: Overview) -> bytes:
+    findings = study.findings
+    plots = draw_all(overview, link, findings.has_level)
     worst = sorted(findings.events, key=lambda event: -event.peak_db * event.seconds)[:_MOST_EVENTS]
     events = sorted(
         ((overview.at_s(event.epoch, event.start_s), event) for event in worst), key=lambda e: e[0]
@@ -23,9 +25,9 @@ def render_report(name: str, link: Link, findings: Findings, overview: Overview,
     return render(
         "report.html",
         name=name,
-        verdict=findings.verdict(),
+        verdict=study.verdict(),
         facts=_facts(link, findings, overview),
-        notes=notes,
+        notes=study.notes(),
         events=[(_when(at_s, event.start_s), event) for at_s, event in events],
         more_events=len(findings.events) - len(worst),
         plots=[(plot.title, plot.caption, base64.b64encode(plot.svg).decode()) for plot in plots],

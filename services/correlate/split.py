@@ -31,7 +31,9 @@ class ClearSky(msgspec.Struct, gc=False):
         """Takes in one second's level, and returns how far it is below the clear sky's."""
         self.levels_dbm.append(level_dbm)
         median_dbm = sorted(self.levels_dbm)[len(self.levels_dbm) // 2]
-        clear_dbm = median_dbm if self.level_dbm is None else max(self.level_dbm - _CLEAR_SINKS_DB_PER_S, median_dbm)
+        clear_dbm = (
+            median_dbm if self.level_dbm is None else max(self.level_dbm - _CLEAR_SINKS_DB_PER_S, median_dbm)
+        )
         if len(self.levels_dbm) == _CLEAR_OVER_S:
             self.level_dbm = clear_dbm
             del self.levels_dbm[0]

@@ -12,6 +12,7 @@ import numpy as np
 
 from swaywatch.shared.antenna.lobe import fit_main_lobe, lobe_rows
 from swaywatch.shared.antenna.pattern import Pattern
+from swaywatch.shared.arrays import Floats
 
 
 class Beam(NamedTuple):
@@ -24,6 +25,10 @@ class Beam(NamedTuple):
     edge_db: float  # the deepest loss that the fit covers
     shelf_db: float
     width_deg: float  # of the narrower cut, at 3 dB
+
+    def loss_db(self, az_deg: Floats, el_deg: Floats) -> Floats:
+        terms = (self.h1, self.v1), (self.h2, self.v2), (self.h3, self.v3)
+        return np.sum([(h * az_deg**2 + v * el_deg**2) ** k for k, (h, v) in enumerate(terms, 1)], axis=0)
 
 
 @lru_cache(maxsize=1024)

@@ -5,6 +5,7 @@ position in the raw topic that caused it. A replay after a crash repeats positio
 duplicates by keeping one position for each partition.
 """
 
+import itertools
 from collections.abc import Iterator, Sequence
 from typing import Any, Generic, TypeVar
 
@@ -54,33 +55,42 @@ BATCHED_TOPICS = frozenset(_FORMATS)
 
 def encode_batches(topic: Topic, entries: Sequence[Entry]) -> Iterator[bytes]:
     """As few records as fit. Items that share a position stay together, or a reader would drop some."""
-    encode = _FORMATS[topic][0].encode
-    batch: Batch[msgspec.Raw] = Batch(VERSION, [], [])
-    size = 0
-    for position, item in entries:
-        if size > TARGET_RECORD_BYTES and (position is None or position != batch.positions[-1]):
-            yield encode(batch)
-            batch, size = Batch(VERSION, [], []), 0
-        encoded = encode(item)
-        batch.positions.append(position)
-        batch.items.append(msgspec.Raw(encoded))
-        size += len(encoded) + 24
-    if batch.items:
-        yield encode(batch)
+    positions, items = zip(*entries, strict=True)
+    value = _FORMATS[topic][0].encode({"v": VERSION, "positions": positions, "items": items})
+    if len(value) <= TARGET_RECORD_BYTES:
+        yield value
+        return
+    each = max(len(entries) * TARGET_RECORD_BYTES * 3 // (4 * len(value)), 1)
+    cuts = [k for k in range(1, len(entries)) if positions[k] is None or positions[k] != positions[k - 1]]
+    if not cuts:
+        yield value
+        return
+    for start, stop in itertools.pairwise([0, *(cuts[each - 1 :: each] or cuts[-1:]), len(entries)]):
+        yield from encode_batches(topic, entries[start:stop])
 
 
 def decode_batch(topic: Topic, value: bytes, seen: Position = START) -> list[Entry]:
     """The record's entries that lie after `seen`."""
     try:
-        version = _FORMATS[topic][0].decode(value, type=_Versioned).v
-        if version > VERSION:
-            # Skipping it would lose good data that a newer release wrote.
-            raise LogError(f"{topic} holds a version {version} record; upgrade this reader")
-        batch = _DECODERS[topic].decode(value)
+        try:
+            batch = _DECODERS[topic].decode(value)
+        except msgspec.ValidationError:
+            _check_version(topic, _FORMATS[topic][0].decode(value, type=_Versioned).v)
+            raise
+        _check_version(topic, batch.v)
         entries: list[Entry] = list(zip(batch.positions, batch.items, strict=True))
     except (ValueError, RecursionError, msgspec.DecodeError) as problem:
         raise InputError(f"not a {topic} batch: {problem}") from None
+    # Positions rise within a record, so if its first is new, all are.
+    if entries and entries[0][0] is not None and entries[0][0] > seen:
+        return entries
     return [entry for entry in entries if entry[0] is None or entry[0] > seen]
+
+
+def _check_version(topic: Topic, version: int) -> None:
+    if version > VERSION:
+        # Skipping it would lose good data that a newer release wrote.
+        raise LogError(f"{topic} holds a version {version} record; upgrade this reader")
 
 
 def last_position(entries: Sequence[Entry], seen: Position) -> Position:

@@ -1,6 +1,6 @@
 """A link's entry in the inventory."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Literal
 
 import msgspec
@@ -26,6 +26,7 @@ class Link(msgspec.Struct, frozen=True, dict=True, kw_only=True, forbid_unknown_
     hop: str | None = None  # the same at both ends
     mast_height_m: float | None = None
     hop_length_m: float | None = None
+    theta_when_calm: bool = True  # if not, a calm link has only its summaries published
 
     def __post_init__(self) -> None:
         if (self.pattern is None) == (self.dish is None):
@@ -34,12 +35,17 @@ class Link(msgspec.Struct, frozen=True, dict=True, kw_only=True, forbid_unknown_
             raise InputError(f"model {self.model!r} is not one of: {', '.join(Model)}")
         if self.facing not in [None, *SensorAxis]:
             raise InputError(f"facing {self.facing!r} is not one of: {', '.join(SensorAxis)}")
+        # Python's callers may give either as plain text.
+        msgspec.structs.force_setattr(self, "model", Model(self.model))
+        msgspec.structs.force_setattr(self, "facing", self.facing and SensorAxis(self.facing))
         if self.hop is not None:
             check_id(self.hop)
         for name, most in (("mast_height_m", 1e3), ("hop_length_m", 1e6)):
             value = getattr(self, name)
             if value is not None and not 0 < value <= most:
                 raise InputError(f"{name} must be above 0 and at most {most:g}, not {value:g}")
+        for name in ("pattern", "vertical_pattern"):
+            msgspec.structs.force_setattr(self, name, _shared(getattr(self, name)))
         # A pattern that cannot be fitted is refused here, and never reaches a filter.
         _ = self.beam
 
@@ -54,6 +60,12 @@ class Link(msgspec.Struct, frozen=True, dict=True, kw_only=True, forbid_unknown_
     @cached_property
     def beam(self) -> Beam:
         return fit_beam(self.cut, self.vertical_pattern or self.cut)
+
+
+@lru_cache(maxsize=1024)
+def _shared(pattern: Pattern | None) -> Pattern | None:
+    """A fleet has few kinds of dish, and a fine pattern is larger than all else that is kept of a link."""
+    return pattern
 
 
 def check_id(name: str) -> str:

@@ -13,12 +13,15 @@ from swaywatch.shared.messages.channels import CHANNELS, COLUMNS, LATEST_TIME_S,
 from swaywatch.shared.messages.links import check_id
 
 MAX_FRAME_SAMPLES = 1000
+# The broker's own limit applies after compression.
+MAX_RAW_BYTES = 1_048_576
 # Ingest writes this to a partition that has gone quiet, only so that the broker stamps a time on it.
 TICK = b"SW\x01\x00"
 
 _MAGIC, _VERSION, _FLOATS, _COUNTS = b"SW", 1, 1, 2
-_HEADER = struct.Struct("<2sBBIHB")  # magic, version, kind, boot, samples, bytes of link id
-_FLOAT_SAMPLE_BYTES = 8 + 4 * len(CHANNELS)
+HEADER = struct.Struct("<2sBBIHB")  # magic, version, kind, boot, samples, bytes of link id
+FLOATS_START = _MAGIC + bytes([_VERSION, _FLOATS])
+FLOAT_SAMPLE_BYTES = 8 + 4 * len(CHANNELS)
 
 # Appendix B gives ranges but no scale. These are ST's for ±4 g and ±250 °/s; range / 32768 is 13% low.
 _G_PER_COUNT, _DPS_PER_COUNT, _US_PER_TICK = 0.122e-3, 8.75e-3, 25
@@ -36,7 +39,7 @@ class RadioFrame(NamedTuple):
 
 def encode_frame(frame: RadioFrame) -> bytes:
     link, (time_us, values) = frame.link.encode(), frame.samples
-    header = _HEADER.pack(_MAGIC, _VERSION, _FLOATS, frame.boot, len(time_us), len(link))
+    header = HEADER.pack(_MAGIC, _VERSION, _FLOATS, frame.boot, len(time_us), len(link))
     return header + link + time_us.astype("<i8").tobytes() + values.astype("<f4").tobytes()
 
 
@@ -49,6 +52,8 @@ def decode_record(value: bytes) -> list[RadioFrame]:
     """All frames of one raw record. Raises InputError with the reason if any part is malformed."""
     if value == TICK:
         return []
+    if len(value) > MAX_RAW_BYTES:
+        raise InputError(f"the record has {len(value)} bytes; the most is {MAX_RAW_BYTES}")
     if not value:
         raise InputError("the record is empty")
     frames = list(_binary_frames(value)) if value.startswith(_MAGIC) else _json_frames(value)
@@ -67,15 +72,15 @@ def _check_times(earliest_s: float, latest_s: float) -> None:
 def _binary_frames(value: bytes) -> Iterator[RadioFrame]:
     at = 0
     while at < len(value):
-        if len(value) - at < _HEADER.size:
+        if len(value) - at < HEADER.size:
             raise InputError(f"the frame at byte {at} ends inside its header")
-        magic, version, kind, boot, count, link_bytes = _HEADER.unpack_from(value, at)
+        magic, version, kind, boot, count, link_bytes = HEADER.unpack_from(value, at)
         if magic != _MAGIC:
             raise InputError(f"byte {at} does not start a frame")
         if version != _VERSION or kind not in (_FLOATS, _COUNTS):
             raise InputError(f"frame version {version}, kind {kind} is not known")
-        body = at + _HEADER.size + link_bytes
-        end = body + (count * _FLOAT_SAMPLE_BYTES if kind == _FLOATS else 8 + count * _COUNT_SAMPLE.itemsize)
+        body = at + HEADER.size + link_bytes
+        end = body + (count * FLOAT_SAMPLE_BYTES if kind == _FLOATS else 8 + count * _COUNT_SAMPLE.itemsize)
         if count == 0 or end > len(value):
             raise InputError(f"the frame at byte {at} announces {count} samples but does not hold them")
         try:

@@ -166,7 +166,7 @@ class Event(msgspec.Struct, kw_only=True):
     advice: str
 
 
-DEAD_LETTER_REASONS = ("malformed", "unknown-link", "impossible-value", "bad-link")
+DEAD_LETTER_REASONS = ("malformed", "unknown-link", "impossible-value", "bad-link", "flood")
 
 
 class DeadLetter(msgspec.Struct, kw_only=True):

@@ -53,12 +53,19 @@ def remember(s: Fields, time_us: int, scratch: Floats) -> None:
         s.pending_dps[axis] += s.rate_dps[axis]
     if time_us - s.ring_us[s.head & _MASK] < _SHORTEST_ENTRY_US and s.unbroken:
         return
-    before, now = s.head & _MASK, (s.head + 1) & _MASK
-    s.head, s.unbroken, s.ring_us[now] = s.head + 1, s.unbroken + 1, time_us
-    for axis in range(2):
-        s.ring_sum_dps[axis, now] = s.ring_sum_dps[axis, before] + s.pending_dps[axis] / s.pending
-        s.ring_deg[axis, now], s.pending_dps[axis] = s.total_deg[axis], 0.0
-    s.pending = 0
+    # The taps count entries, so those of a few missing samples are filled in.
+    count = max(int((time_us - s.ring_us[s.head & _MASK]) * 1e-6 / s.step_s + 0.4), 1) if s.unbroken else 1
+    for left in range(count if s.pending == 1 else 1, 0, -1):
+        before, now = s.head & _MASK, (s.head + 1) & _MASK
+        s.head, s.unbroken = s.head + 1, s.unbroken + 1
+        s.ring_us[now] = s.ring_us[before] + (time_us - s.ring_us[before]) // left
+        for axis in range(2):
+            rate_dps = s.pending_dps[axis] / s.pending - s.accel_dps2[axis] * s.step_s * (left - 1)
+            s.ring_sum_dps[axis, now] = s.ring_sum_dps[axis, before] + rate_dps
+            s.ring_deg[axis, now] = (
+                s.ring_deg[axis, before] + (s.total_deg[axis] - s.ring_deg[axis, before]) / left
+            )
+    s.pending, s.pending_dps[AZ], s.pending_dps[EL] = 0, 0.0, 0.0
     if s.head % _TRAINS_EVERY == 0 and s.seen:
         _train(s, scratch)
     if _usable_taps(s) != s.fitted_taps:
@@ -187,7 +194,10 @@ def path_error_var(s: Fields, h: int, az_deg: float, el_deg: float) -> float:
     """Of θ. Near boresight an error in any direction adds to it. In a calm the last wind's errors do not hold."""
     az_var, el_var = s.error_var[AZ, h], s.error_var[EL, h]
     radial_var = (az_var * az_deg**2 + el_var * el_deg**2) / (az_deg**2 + el_deg**2 + 1e-30)
-    return min((radial_var + max(az_var, el_var)) / 2 * (0.4 + 0.6 * s.gust), 4 * (s.moving_var[0] + s.unsure_var[0]) + s.walk_var)
+    return min(
+        (radial_var + max(az_var, el_var)) / 2 * (0.4 + 0.6 * s.gust),
+        4 * (s.moving_var[0] + s.unsure_var[0]) + s.walk_var,
+    )
 
 
 @inner

@@ -58,7 +58,9 @@ def hear_level(s: Fields, time_us: int, level_dbm: float) -> None:
     s.raw_dbm, s.raw_us = level_dbm, time_us
     # A repeated reading may be coarse, held or stuck. A fine one that is read afresh often changes twice in a row.
     is_fine = s.level_step_db <= _FINE_STEP_DB
-    is_fresh = is_fine and time_us - s.chatter_us < 3_000_000 and abs(level_dbm - s.x[LEVEL]) < 2 * s.level_step_db
+    is_fresh = (
+        is_fine and time_us - s.chatter_us < 3_000_000 and abs(level_dbm - s.x[LEVEL]) < 2 * s.level_step_db
+    )
     if s.changed_level_us != time_us and not is_fresh:
         return
     az_deg, el_deg = s.x[AZ] - _behind_deg(s, AZ, False), s.x[EL] - _behind_deg(s, EL, False)
@@ -78,14 +80,16 @@ def hear_level(s: Fields, time_us: int, level_dbm: float) -> None:
         level_dbm = threshold_dbm + math.copysign(unsure_db / 2, change_db)
     else:
         s.threshold_dbm = 0.0
-    known_var = unsure_db**2 / 12 + (_PATTERN_ERROR * now_db * now_db) ** 2 + (_TIMING_S * speed_db_per_s) ** 2
+    known_var = (
+        unsure_db**2 / 12 + (_PATTERN_ERROR * now_db * now_db) ** 2 + (_TIMING_S * speed_db_per_s) ** 2
+    )
     # A lasting disturbance at another frequency cancels only if its lulls get no more weight than the rest.
     noise_var = max(s.noise_var, s.lasting_var) + known_var
 
     spread_covariance(s, time_us)
     dt_s = (time_us - s.level_us) * 1e-6
     if is_news and dt_s < _LONGEST_STEP_S and predict_level(s, dt_s):
-        _correct(s, level_dbm - s.x[LEVEL], noise_var, dt_s)
+        _correct(s, _without_dips(s, level_dbm - s.x[LEVEL], dt_s), noise_var, dt_s)
     else:
         covariance.restart(s, LEVEL, level_dbm, noise_var)
         covariance.restart(s, SLOPE, 0.0, s.slope_var * _SLOPE_LASTS_S / 2)
@@ -183,7 +187,9 @@ def predict_level(s: Fields, dt_s: float) -> bool:
 def _learns_gain(s: Fields) -> bool:
     """A tilt alone cannot tell a wrong pattern from a wrong heading, nor a swing on one flank from an offset."""
     is_central = s.x[REST] ** 2 + s.x[REST + 1] ** 2 < 2 * (s.moving_var[0] + s.moving_var[1])
-    return is_central and s.age_s > _OFFSET_FIRST_S and (s.seen == 2 or (s.seen == 1 and s.main[AZ] ** 2 > 0.9))
+    return (
+        is_central and s.age_s > _OFFSET_FIRST_S and (s.seen == 2 or (s.seen == 1 and s.main[AZ] ** 2 > 0.9))
+    )
 
 
 @inner
@@ -194,6 +200,30 @@ def _times_moved(s: Fields, az: float, el: float) -> tuple[float, float]:
 @inner
 def _by_mount(s: Fields, now: float, then: float, k: int) -> float:
     return now * s.x[LAG] * s.sensor_dps[k] - then * (s.since_level_deg[k] + s.x[LAG] * s.then_sensor_dps[k])
+
+
+@inner
+def _without_dips(s: Fields, error_db: float, dt_s: float) -> float:
+    """The far end's sway only ever takes away, so the level's crests say far more than its troughs.
+
+    The error is bent by an exponential, as strongly as the last errors have been skewed downwards.
+    """
+    share = min(dt_s / _LASTING_S, 0.1)
+    s.error_powers[0] += share * (error_db * error_db - s.error_powers[0])
+    size_db = math.sqrt(s.error_powers[0]) + 1e-3
+    score = min(max(error_db / size_db, -3.0), 3.0)
+    s.error_powers[1] += share * (score * score * score - s.error_powers[1])
+    bend = (
+        min(max(-s.error_powers[1] - 0.2, 0.0), 1.5)
+        * s.error_powers[0]
+        / (s.error_powers[0] + 0.05)
+        / size_db
+    )
+    if bend * size_db < 0.02:
+        return error_db
+    # (1 + x/2)² − 1 stands in for exp(x) − 1, whose last bits differ between machines.
+    x = bend * error_db
+    return (max(1 + x / 2, 0.0) ** 2 - 1 if x < 2 else 3 + 2 * (x - 2)) / bend
 
 
 @inner

@@ -18,7 +18,19 @@ from swaywatch.services.estimator.two_axis.state import (
     UNKNOWN,
     VERTICAL,
 )
-from swaywatch.shared.algebra import Vector, across, any_across, cross, dot, mix, scaled, store, times, unit, vector
+from swaywatch.shared.algebra import (
+    Vector,
+    across,
+    any_across,
+    cross,
+    dot,
+    mix,
+    scaled,
+    store,
+    times,
+    unit,
+    vector,
+)
 from swaywatch.shared.kernels import Fields, inner
 
 _SKEW_STD = 0.015
@@ -59,7 +71,9 @@ def guess_tilt(s: Fields) -> None:
         for j in range(3):
             twist_var += up[i] * s.swing_var[i, j] * up[j]
     level_var = s.swing_var[0, 0] + s.swing_var[1, 1] + s.swing_var[2, 2] - twist_var
-    is_sudden = dot(level, level) > untilted_var(s, twist_var + dot(swing, up) ** 2) + (0.04 * s.width_deg) ** 2
+    is_sudden = (
+        dot(level, level) > untilted_var(s, twist_var + dot(swing, up) ** 2) + (0.04 * s.width_deg) ** 2
+    )
     if is_sudden or dot(level, level) > level_var > untilted_var(s, twist_var):
         tilt = scaled(0.9, unit(level))
         for k in range(3):
@@ -197,7 +211,10 @@ def keep_rigid(s: Fields, dt_s: float) -> None:
     """The row of tilt is a unit vector but for the gyro's scale. That helps once both level axes turn."""
     row, up, first = mount_row(s, EL), vector(s.up), MOUNT + 3
     length = math.sqrt(dot(row, row))
-    if s.turning[0, 0] + s.turning[1, 1] + s.turning[2, 2] - dot(up, times(s.turning, up)) > 1.5 and length > 0.05:
+    if (
+        s.turning[0, 0] + s.turning[1, 1] + s.turning[2, 2] - dot(up, times(s.turning, up)) > 1.5
+        and length > 0.05
+    ):
         covariance.begin(s, first)
         for k in range(3):
             covariance.add(s, first + k, row[k] / length - (k == 0))

@@ -3,8 +3,8 @@
 import math
 
 from swaywatch.services.estimator.two_axis import covariance
-from swaywatch.services.estimator.two_axis.rest import UNSEEN_OFFSET_BEAMWIDTHS
 from swaywatch.services.estimator.two_axis.motion import add_move_error, mount_row, principal, return_to_rest
+from swaywatch.services.estimator.two_axis.rest import UNSEEN_OFFSET_BEAMWIDTHS
 from swaywatch.services.estimator.two_axis.state import AZ, DRIFT, EL, LAG, MOUNT, REST, ROW, STATES
 from swaywatch.shared.algebra import Vector, dot, mix, store, vector
 from swaywatch.shared.kernels import Fields, inner

@@ -7,7 +7,12 @@ import numpy as np
 from swaywatch.services.estimator.two_axis import forecast, recovery, rest, tally
 from swaywatch.services.estimator.two_axis.level import LEAST_NOISE_VAR, LEAST_SLOPE_VAR
 from swaywatch.services.estimator.two_axis.motion import mount_row, spread_covariance
-from swaywatch.services.estimator.two_axis.mounting import follow_boresight, mount_by_gravity, take_fit, tend_calibration
+from swaywatch.services.estimator.two_axis.mounting import (
+    follow_boresight,
+    mount_by_gravity,
+    take_fit,
+    tend_calibration,
+)
 from swaywatch.services.estimator.two_axis.state import (
     DRIFT,
     GAIN,

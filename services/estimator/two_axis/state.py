@@ -97,6 +97,7 @@ _LEVEL = [
     ("then_accel_dps2", "<f8", 2),
     ("noise_var", "<f8"),  # r
     ("lasting_var", "<f8"),
+    ("error_powers", "<f8", 2),  # their variance and their skew
     ("slope_var", "<f8"),  # q of the path's trend
     ("band_error_db", "<f8"),
     ("slow_score", "<f8"),

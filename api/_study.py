@@ -1,0 +1,66 @@
+"""One recording, or the two of a hop, on their way through the services."""
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import polars as pl
+from msgspec.structs import replace
+
+from swaywatch.api._hop import FAR_ID, HOP_ID, NEAR_ID, HopRows
+from swaywatch.api._pipeline import Turn, run_samples
+from swaywatch.api._verdict import Findings
+from swaywatch.shared.messages.channels import Samples
+from swaywatch.shared.messages.links import Link
+from swaywatch.shared.messages.results import Event
+from swaywatch.shared.messages.topics import Topic
+from swaywatch.shared.recordings.files import Recording
+
+
+class End(NamedTuple):
+    link: Link
+    samples: Iterable[Samples]
+
+
+class Study:
+    def __init__(self, near: End, far: End | None) -> None:
+        self._ends = {NEAR_ID: near} | ({FAR_ID: far} if far else {})
+        self.findings = Findings()
+        self._far_findings = Findings() if far else None
+        self._hop = HopRows()
+
+    def run(self) -> Iterator[tuple[Turn, pl.DataFrame]]:
+        """What was said of the near end, and the finished rows of hop.csv, a stretch at a time."""
+        hop = HOP_ID if self._far_findings else None
+        for turn in run_samples(
+            {name: (replace(end.link, hop=hop), end.samples) for name, end in self._ends.items()}
+        ):
+            near = turn.of(NEAR_ID) if self._far_findings else turn
+            self.findings.add(near)
+            if self._far_findings:
+                self._far_findings.add(turn.of(FAR_ID))
+            yield near, self._hop.add(turn.items[Topic.HOPS])
+        yield Turn(), self._hop.finish()
+
+    @property
+    def events(self) -> list[Event]:
+        return self.findings.events + (self._far_findings.events if self._far_findings else [])
+
+    def verdict(self) -> str:
+        return self.findings.verdict(self._far_findings if self._hop.paired_s else None)
+
+    def notes(self) -> list[str]:
+        notes = _file_notes(self._ends[NEAR_ID]) + self.findings.notes(len(self._ends))
+        if self._far_findings:
+            notes += [
+                f"far end: {note}"
+                for note in _file_notes(self._ends[FAR_ID]) + self._far_findings.gaps_in_sensing()
+            ]
+            if not self._hop.paired_s:
+                notes.append(
+                    "the two recordings share no second, so they were not paired; are they on one clock?"
+                )
+        return notes
+
+
+def _file_notes(end: End) -> list[str]:
+    return end.samples.notes if isinstance(end.samples, Recording) else []

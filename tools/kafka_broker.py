@@ -18,13 +18,18 @@ import sys
 import tempfile
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
 _POM = Path(__file__).with_name("kafka-pom.xml")
 _CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "swaywatch"
 _COPY_JARS = "org.apache.maven.plugins:maven-dependency-plugin:3.8.1:copy-dependencies"
+_SHORT_LIVED = "-XX:TieredStopAtLevel=1"
+
+# For each listener's name, its security protocol and its port.
+Listeners = Mapping[str, tuple[str, int]]
 
 
 class BrokerError(RuntimeError):
@@ -49,7 +54,7 @@ def java_command() -> list[str]:
             _run([_program("mvn"), "-q", "-B", "-f", str(_POM), *goal])
             partial.rename(jars)
         quiet = "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn"
-        return [_program("java"), "-Xmx768m", "-XX:+UseSerialGC", quiet, "-cp", f"{jars}/*"]
+        return [_program("java"), "-Xms64m", "-Xmx768m", "-XX:+UseSerialGC", quiet, "-cp", f"{jars}/*"]
 
 
 def _program(name: str) -> str:
@@ -83,48 +88,117 @@ def _run(command: list[str]) -> None:
         raise BrokerError(f"{Path(command[0]).name} failed:\n{(result.stdout + result.stderr)[-3000:]}")
 
 
-def _properties(folder: Path, port: int) -> dict[str, object]:
-    controller = f"127.0.0.1:{free_port()}"
+def _properties(nodes: int) -> dict[str, object]:
+    copies = min(3, nodes)
     return {
         "process.roles": "broker,controller",
-        "node.id": 1,
-        "controller.quorum.voters": f"1@{controller}",
         "controller.listener.names": "CONTROLLER",
-        "listeners": f"PLAINTEXT://127.0.0.1:{port},CONTROLLER://{controller}",
-        "advertised.listeners": f"PLAINTEXT://127.0.0.1:{port}",
-        "log.dirs": folder / "data",
-        "offsets.topic.replication.factor": 1,
+        "inter.broker.listener.name": "PLAINTEXT",
+        "offsets.topic.replication.factor": copies,
         "offsets.topic.num.partitions": 1,
-        "transaction.state.log.replication.factor": 1,
-        "transaction.state.log.min.isr": 1,
+        "transaction.state.log.replication.factor": copies,
+        "transaction.state.log.min.isr": copies // 2 + 1,
         "group.initial.rebalance.delay.ms": 0,
         "log.cleaner.dedupe.buffer.size": 16 << 20,
+        # A dead node keeps its partitions, and cannot register again, until its session has run out.
+        "broker.session.timeout.ms": 4000,
+        "broker.heartbeat.interval.ms": 500,
     }
+
+
+class Cluster:
+    """Nodes that are each a broker and a controller. The node at index 0 has the id 1."""
+
+    def __init__(self, ports: list[int], folder: Path) -> None:
+        self.servers = ",".join(f"127.0.0.1:{port}" for port in ports)
+        self.processes: dict[int, subprocess.Popen[bytes]] = {}
+        self._ports, self._folder = ports, folder
+        self._java = java_command()
+
+    def format(self, listeners: Listeners, settings: Mapping[str, object], scram: Sequence[str]) -> None:
+        controllers: list[int] = []
+        while len(controllers) < len(self._ports):
+            if (port := free_port()) not in [*controllers, *self._ports, *(p for _, p in listeners.values())]:
+                controllers.append(port)
+        voters = ",".join(f"{index + 1}@127.0.0.1:{port}" for index, port in enumerate(controllers))
+        cluster = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+        commands = []
+        for index, port in enumerate(self._ports):
+            public = {"PLAINTEXT": ("PLAINTEXT", port), **(listeners if index == 0 else {})}
+            every = {**public, "CONTROLLER": ("PLAINTEXT", controllers[index])}
+            properties = {
+                **_properties(len(self._ports)),
+                "node.id": index + 1,
+                "controller.quorum.voters": voters,
+                "listeners": _addresses(every),
+                "advertised.listeners": _addresses(public),
+                "listener.security.protocol.map": ",".join(f"{n}:{kind}" for n, (kind, _) in every.items()),
+                "log.dirs": self._file(index, "data"),
+                **settings,
+            }
+            config = self._file(index, "properties")
+            config.write_text("".join(f"{key}={value}\n" for key, value in properties.items()))
+            options = [f"--cluster-id={cluster}", "-c", str(config), *(f"--add-scram={u}" for u in scram)]
+            commands.append([*self._java, _SHORT_LIVED, "kafka.tools.StorageTool", "format", *options])
+        with ThreadPoolExecutor() as pool:
+            list(pool.map(_run, commands))
+
+    def start(self, *indexes: int) -> None:
+        """Returns once they listen, which they do only when most of the cluster's nodes are running."""
+        for index in indexes:
+            if _listens(self._ports[index]):
+                raise BrokerError(f"port {self._ports[index]} is in use")
+            command = [*self._java, "kafka.Kafka", str(self._file(index, "properties"))]
+            with self._file(index, "log").open("ab") as log:
+                self.processes[index] = subprocess.Popen(command, stdout=log, stderr=log)
+        deadline_s = time.monotonic() + 120
+        while waiting := [index for index in indexes if not _listens(self._ports[index])]:
+            for index in waiting:
+                if self.processes[index].poll() is not None or time.monotonic() > deadline_s:
+                    said = self._file(index, "log").read_text()[-3000:]
+                    raise BrokerError(f"node {index + 1} did not start:\n{said}")
+            time.sleep(0.2)
+
+    def kill(self, index: int) -> None:
+        """With SIGKILL. The node keeps its data."""
+        self.processes[index].kill()
+        self.processes[index].wait()
+
+    def _file(self, index: int, kind: str) -> Path:
+        return self._folder / f"node-{index + 1}.{kind}"
+
+
+@contextmanager
+def running_cluster(
+    ports: list[int],
+    listeners: Listeners | None = None,
+    settings: Mapping[str, object] | None = None,
+    scram: Sequence[str] = (),
+) -> Iterator[Cluster]:
+    """Yields once a node answers on each port. Afterwards they are gone, with their data.
+
+    `listeners` are added to the first node, and `settings` to the properties of all. Each of `scram` is a
+    user, as `kafka-storage format --add-scram` takes one.
+    """
+    with tempfile.TemporaryDirectory(prefix="swaywatch-kafka-") as folder:
+        cluster = Cluster(ports, Path(folder))
+        cluster.format(listeners or {}, settings or {}, scram)
+        try:
+            cluster.start(*range(len(ports)))
+            yield cluster
+        finally:
+            for index in cluster.processes:
+                cluster.kill(index)
 
 
 @contextmanager
 def running_broker(port: int) -> Iterator[subprocess.Popen[bytes]]:
-    """Yields once the broker answers. Afterwards it is gone, with its data."""
-    java = java_command()
-    if _listens(port):
-        raise BrokerError(f"port {port} is in use")
-    with tempfile.TemporaryDirectory(prefix="swaywatch-kafka-") as name:
-        config, log = Path(name, "server.properties"), Path(name, "log")
-        config.write_text("".join(f"{key}={value}\n" for key, value in _properties(Path(name), port).items()))
-        cluster = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
-        _run([*java, "kafka.tools.StorageTool", "format", f"--cluster-id={cluster}", "-c", str(config)])
-        with log.open("wb") as output:
-            process = subprocess.Popen([*java, "kafka.Kafka", str(config)], stdout=output, stderr=output)
-        try:
-            deadline_s = time.monotonic() + 120
-            while not _listens(port):
-                if process.poll() is not None or time.monotonic() > deadline_s:
-                    raise BrokerError(f"the broker did not start:\n{log.read_text()[-3000:]}")
-                time.sleep(0.2)
-            yield process
-        finally:
-            process.kill()
-            process.wait()
+    with running_cluster([port]) as cluster:
+        yield cluster.processes[0]
+
+
+def _addresses(listeners: Listeners) -> str:
+    return ",".join(f"{name}://127.0.0.1:{port}" for name, (_, port) in listeners.items())
 
 
 def _listens(port: int) -> bool:

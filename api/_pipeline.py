@@ -1,6 +1,7 @@
 """The four services in their order, and the driver that runs them over recordings."""
 
 import heapq
+import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -13,6 +14,7 @@ from swaywatch.services.estimator.step import SERVICE as ESTIMATOR
 from swaywatch.services.features.step import SERVICE as FEATURES
 from swaywatch.services.ingest.step import EVICTION_MS
 from swaywatch.services.ingest.step import SERVICE as INGEST
+from swaywatch.shared.kernels import load_kernels
 from swaywatch.shared.messages.channels import Samples
 from swaywatch.shared.messages.links import Link
 from swaywatch.shared.messages.radio import MAX_FRAME_SAMPLES, encode_frames
@@ -51,6 +53,8 @@ def run_samples(radios: Mapping[str, tuple[Link, Iterable[Samples]]]) -> Iterato
     turns = [Turn()]
     log = MemoryLog(SERVICES, lambda out: turns[0].add(out))
 
+    log.partitions[INGEST.name].state.limits_floods = False
+
     def run() -> Turn:
         log.run()
         turns.append(Turn())
@@ -67,6 +71,11 @@ def run_samples(radios: Mapping[str, tuple[Link, Iterable[Samples]]]) -> Iterato
     # The end of a file is a radio that stays silent: it closes the last second and every event.
     log.tick(EVICTION_MS)
     yield run()
+
+
+def load_all_kernels() -> None:
+    note = "Compiling the filters for this machine. It takes about a minute, and happens once."
+    load_kernels("swaywatch.services", lambda: print(note, file=sys.stderr, flush=True))
 
 
 def _frames(link_id: str, blocks: Iterable[Samples]) -> Iterator[tuple[int, bytes]]:

@@ -21,6 +21,7 @@ _REMEDIES = {
 _COUNT_NOTES = {
     "duplicate-or-late": "{} samples repeated an earlier time or came too late, and were left out",
     "wild-time": "{} samples had a time far from their neighbours', and were left out",
+    "too-fast": "{} samples came at over 2000 a second, and were left out",
     "gap": "there are {} gaps",
     "impossible-value": "{} values were outside any sensor's range and were left out, but not their samples",
 }

@@ -8,6 +8,7 @@ from rich.console import Console
 from rich.progress import Progress
 
 from swaywatch.api._analysis import make_study
+from swaywatch.api._pipeline import load_all_kernels
 from swaywatch.cli.outputs import append_csv, staged
 from swaywatch.cli.report.overview import Overview
 from swaywatch.cli.report.page import render_report
@@ -24,6 +25,7 @@ def analyze_file(path: Path, link: Link, far: Path | None, far_antenna: Path | N
         staged(out) as folder,
         Progress(console=console, transient=True, disable=not console.is_terminal) as bar,
     ):
+        load_all_kernels()
         task = bar.add_task("Analysing", total=1)
         for turn, hop in study.run():
             overview.add(turn, hop)

@@ -12,7 +12,7 @@ from aiohttp import web
 from rich.console import Console
 from rich.live import Live
 
-from swaywatch.api._pipeline import SERVICES
+from swaywatch.api._pipeline import SERVICES, load_all_kernels
 from swaywatch.cli.board import Board
 from swaywatch.shared.errors import InputError
 from swaywatch.shared.kafka.admin import create_topics
@@ -45,7 +45,7 @@ async def run_demo(seconds: float | None, port: int, broker: Broker | None) -> N
     for number in (signal.SIGINT, signal.SIGTERM):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
     services = _on_kafka(broker, links, board, metrics) if broker else _in_process(links, board, metrics)
-    async with _serving(port, board, metrics), services as send:
+    async with _serving(port, board, metrics), _compiled(services) as send:
         console.print(
             f"A simulated fleet: http://127.0.0.1:{port}/ and /metrics. Ctrl-C stops it.", markup=False
         )
@@ -57,6 +57,13 @@ async def run_demo(seconds: float | None, port: int, broker: Broker | None) -> N
                 if not console.is_terminal and elapsed_s % _PRINT_EVERY_S == 2 * _STEP_S:
                     console.print(board.table())
             live.update(board.table())
+
+
+@contextlib.asynccontextmanager
+async def _compiled(services: contextlib.AbstractAsyncContextManager[Send]) -> AsyncIterator[Send]:
+    await asyncio.to_thread(load_all_kernels)
+    async with services as send:
+        yield send
 
 
 async def _play(send: Send) -> AsyncIterator[float]:
@@ -107,7 +114,7 @@ async def _on_kafka(
                 board.add(items)
 
     await create_topics(broker, None, None, retention_hours=24)
-    workers = [Worker(service, broker, metrics, snapshot_s=10) for service in SERVICES]
+    workers = [Worker(service, broker, metrics, snapshot_s=15) for service in SERVICES]
     working = [asyncio.create_task(worker.run()) for worker in workers]
     watching = [asyncio.create_task(watch(topic)) for topic in _SHOWN]
     try:

@@ -109,6 +109,29 @@ def create(
     print(f"{len(made)} topics created, {len(Topic) - len(made)} already in order; {count} partitions each.")
 
 
+@topics.command()
+def resume(kafka: o.Kafka, prefix: o.Prefix = DEFAULT_PREFIX) -> None:
+    """With all services stopped: start afresh the partitions whose snapshots retention has passed."""
+    from swaywatch.cli.resume import resume_partitions
+
+    o.run_async(resume_partitions(o.broker(kafka, prefix)))
+
+
+@app.command("compile")
+def compile_kernels() -> None:
+    """Compile the filters now, as when building an image, so that no later start has to."""
+    from swaywatch.api import analyze, simulate
+    from swaywatch.api._pipeline import load_all_kernels
+    from swaywatch.shared.kernels import cache_folder
+
+    load_all_kernels()
+    made = simulate("balanced", seconds=2)
+    analyze(made.recording, made.antenna, model="single-axis")
+    if not any(cache_folder().glob("*/*.nbc")):
+        raise InputError(f"{cache_folder()} cannot be written to; set SWAYWATCH_KERNEL_CACHE")
+    print(f"The compiled filters are in {cache_folder()}")
+
+
 @app.command()
 def run(
     service: Annotated[o.ServiceName, typer.Argument(help="Which one.")],
@@ -119,7 +142,7 @@ def run(
         str | None, o.setting("advertise", "The host at which other replicas reach this one.")
     ] = None,
     prefix: o.Prefix = DEFAULT_PREFIX,
-    snapshot_s: Annotated[float, o.setting("snapshot_s", "Seconds between snapshots.", min=0.1)] = 10,
+    snapshot_s: Annotated[float, o.setting("snapshot_s", "Seconds between snapshots.", min=0.1)] = 15,
     max_link_series: Annotated[int, o.setting("max_link_series", "Most links on /metrics.", min=0)] = 2000,
     log_level: Annotated[o.LogLevel, o.setting("log_level", "The least that is logged.")] = o.LogLevel.INFO,
     config: Annotated[

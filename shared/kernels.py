@@ -22,6 +22,10 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 Fields = Any
 
 _SHARED = Path(__file__).parent
+_KERNELS: list[Any] = []
+_TRIPLE = tuple[float, float, float]
+_EXAMPLES: dict[Any, Any] = {kind: kind() for kind in (bool, int, float, bytes, bytearray)}
+_EXAMPLES |= {_TRIPLE: (0.0,) * 3, tuple[_TRIPLE, _TRIPLE, _TRIPLE]: ((0.0,) * 3,) * 3}
 
 
 def cache_folder() -> Path:
@@ -31,11 +35,9 @@ def cache_folder() -> Path:
 
 @functools.cache
 def _digest(folder: Path) -> str:
-    sources = [
-        *sorted(folder.rglob("*.py")),
-        *sorted(_SHARED.glob("*.py")),
-        *sorted(_SHARED.glob("messages/*.py")),
-    ]
+    constants = ("kernels.py", "algebra.py", "messages/channels.py", "messages/results.py")
+    sources = [*sorted(folder.glob("*.py")), *(_SHARED / name for name in constants)]
+    sources = [path for path in sources if path.name not in ("model.py", "step.py")]
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
 
 
@@ -64,6 +66,11 @@ class _Files(caching.CompileResultCacheImpl):
 class _Cache(caching.FunctionCache):
     _impl_class = _Files
 
+    def has(self, types: Any, context: Any) -> bool:
+        with contextlib.suppress(OSError):
+            return self._index_key(types, context.codegen()) in self._cache_file._load_index()  # type: ignore[no-untyped-call]
+        return False
+
     def save_overload(self, sig: Any, data: Any) -> None:
         with contextlib.suppress(OSError):
             super().save_overload(sig, data)  # type: ignore[no-untyped-call]
@@ -73,7 +80,29 @@ def kernel(function: Function) -> Function:
     """For a function that Python calls."""
     compiled: Any = numba.njit(error_model="numpy")(function)
     compiled._cache = _Cache(function)  # type: ignore[no-untyped-call]
+    _KERNELS.append(compiled)
     return cast(Function, compiled)
+
+
+def load_kernels(package: str, on_compile: Callable[[], None]) -> None:
+    """Makes the kernels of `package` ready now, and not in the middle of a stream.
+
+    `on_compile` is called once, first, if they are not in the cache.
+    """
+    signatures = [(k, _signature(k.py_func)) for k in _KERNELS if k.py_func.__module__.startswith(package)]
+    wanted = [(compiled, types) for compiled, types in signatures if types and not compiled.signatures]
+    if not all(compiled._cache.has(types, compiled.targetctx) for compiled, types in wanted):
+        on_compile()
+    for compiled, types in wanted:
+        compiled.compile(types)
+
+
+def _signature(function: Any) -> tuple[Any, ...] | None:
+    """None for one that takes arrays. Its first call compiles it."""
+    kinds = [kind for name, kind in function.__annotations__.items() if name != "return"]
+    return (
+        tuple(numba.typeof(_EXAMPLES[kind]) for kind in kinds) if all(k in _EXAMPLES for k in kinds) else None
+    )
 
 
 def inner(function: Function) -> Function:

@@ -94,4 +94,5 @@ SERVICE = Service(
     state_topic=Topic.CORRELATE_STATE,
     state_type=CorrelateState,
     step=step,
+    turn_ms=200,
 )

@@ -4,14 +4,17 @@ import msgspec
 
 from swaywatch.services.estimator.single_axis.model import SingleAxis
 from swaywatch.services.estimator.two_axis.model import TwoAxis
-from swaywatch.shared.messages.batches import Position
+from swaywatch.shared.messages.batches import Entry, Position
 from swaywatch.shared.messages.links import Link
 from swaywatch.shared.messages.params import Params, TwoAxisParams
+from swaywatch.shared.messages.results import Theta
 from swaywatch.shared.messages.samples import Eviction, Frame, Settings
 from swaywatch.shared.messages.topics import Topic
 from swaywatch.shared.runtime.follow import LinkItem, follow_samples
 from swaywatch.shared.runtime.join import Join
 from swaywatch.shared.runtime.step import Inputs, Outbox, Service
+
+_CALM_BEAMWIDTHS = 0.05
 
 
 class Track(msgspec.Struct):
@@ -20,6 +23,7 @@ class Track(msgspec.Struct):
     model: SingleAxis | TwoAxis
     version: int  # of the settings that the model was last checked against
     is_open: bool = True  # False once the second has been summarised
+    calm_deg: tuple[float, float] | None = None  # while θ stays between these, only summaries are published
 
 
 class EstimatorState(msgspec.Struct):
@@ -30,6 +34,7 @@ class EstimatorState(msgspec.Struct):
 
 def step(state: EstimatorState, inputs: Inputs, out: Outbox) -> None:
     samples, side = inputs[Topic.SAMPLES], inputs[Topic.PARAMS]
+    thetas: list[Entry] = []
 
     def handle(position: Position, item: LinkItem) -> bool:
         track = state.tracks.get(item.link)
@@ -46,27 +51,39 @@ def step(state: EstimatorState, inputs: Inputs, out: Outbox) -> None:
                 return False
             _close_second(track, state.settings[item.link], position, out)
             track = state.tracks[item.link] = _begin_second(track, params, state.settings[item.link])
-        out.emit(Topic.THETA, position, track.model.advance(item))
+        theta = track.model.advance(item)
+        if track.calm_deg is None or _has_stirred(theta, track):
+            thetas.append((position, theta))
         return True
 
     follow_samples(samples, out, state.settings, handle)
     state.params.read_through(side, out, samples.seen)
+    if thetas:
+        out.entries[Topic.THETA] = thetas
+
+
+def _has_stirred(theta: Theta, track: Track) -> bool:
+    """Ends a calm at the first frame whose θ lies outside the last second's narrow range."""
+    low_deg, high_deg = track.calm_deg or (0.0, 0.0)
+    values = memoryview(theta.rows).cast("f")
+    theta_deg = values[:: len(values) // (len(theta.time_us) // 8)]
+    if min(theta_deg) < low_deg or max(theta_deg) > high_deg:
+        track.calm_deg = None
+    return track.calm_deg is None
 
 
 def _begin_second(track: Track | None, params: Params, settings: Settings) -> Track:
     """A new epoch, model or antenna starts the filter afresh."""
     link = settings.settings
-    goes_on = (
+    if (
         track
         and track.epoch == params.epoch
         and (track.version == settings.version or track.model.suits(link))
-    )
-    return Track(
-        params.epoch,
-        params.second,
-        _begun(track.model if track and goes_on else None, params, link),
-        settings.version,
-    )
+    ):
+        track.second, track.version, track.is_open = params.second, settings.version, True
+        track.model = _begun(track.model, params, link)
+        return track
+    return Track(params.epoch, params.second, _begun(None, params, link), settings.version)
 
 
 def _begun(model: SingleAxis | TwoAxis | None, params: Params, link: Link) -> SingleAxis | TwoAxis:
@@ -84,6 +101,12 @@ def _close_second(track: Track | None, settings: Settings, position: Position, o
         summary = track.model.summarise(settings.link, track.epoch, track.second)
         summary.hop, track.is_open = settings.settings.hop, False
         out.emit(Topic.THETA_SUMMARY, position, summary)
+        reach_deg = _CALM_BEAMWIDTHS * summary.beamwidth_deg
+        is_calm = summary.valid and summary.swing_high_deg - summary.swing_low_deg < reach_deg
+        muted = is_calm and not settings.settings.theta_when_calm
+        track.calm_deg = (
+            (summary.theta_rms_deg - reach_deg, summary.theta_rms_deg + reach_deg) if muted else None
+        )
         if summary.hop:
             out.emit_by_key(Topic.HOP_ENDS, summary.hop, summary)
 

@@ -62,4 +62,5 @@ SERVICE = Service(
     state_topic=Topic.FEATURES_STATE,
     state_type=FeaturesState,
     step=step,
+    turn_ms=100,
 )

@@ -21,6 +21,7 @@ from swaywatch.shared.messages.params import Params
 from swaywatch.shared.messages.topics import Topic
 
 _SHARDS = 4
+_FORGETS_AFTER_S = 3600.0
 # Set on a request that a replica passes on, so that two with different views never pass it to and fro.
 _FORWARDED = "X-Swaywatch-Forwarded"
 
@@ -44,6 +45,7 @@ class _LatestParams:
         self._app, self._partitions = app, partitions
         self._changelog = broker.name(Topic.PARAMS_TABLE)
         self._unsent: set[tuple[int, str]] = set()
+        self._heard: set[str] = set()
         changelog = app.topic(self._changelog, key_serializer="json", value_serializer=_ShardCodec())
         self._table = app.Table("params", changelog_topic=changelog, partitions=partitions)
         self._table.value_serializer = self._table.data.value_serializer = _ShardCodec()
@@ -65,12 +67,20 @@ class _LatestParams:
                 if old is None or (old.epoch, old.second) < (params.epoch, params.second):
                     shard[params.link] = params
                     self._unsent.add((event.message.partition, key))
+                    self._heard.add(params.link)
 
     async def flush(self) -> None:
         unsent, self._unsent = self._unsent, set()
         for partition, key in unsent:
             if self._owner(partition) == self._app.conf.canonical_url:
                 self._table.send_changelog(partition, key, self._table[key])
+
+    async def forget_silent(self) -> None:
+        heard, self._heard = self._heard, set()
+        for key, shard in list(self._table.items()):
+            for link in shard.keys() - heard:
+                del shard[link]
+                self._unsent.add((int(key.partition("/")[0]), key))
 
     async def answer(self, view: Any, request: Any, link: str) -> Any:
         partition = partition_of(link, self._partitions)
@@ -115,9 +125,13 @@ def add_params_table(app: faust.App, broker: Broker, partitions: int) -> None:
     async def flush() -> None:
         await latest.flush()
 
+    async def forget_silent() -> None:
+        await latest.forget_silent()
+
     async def params(view: Any, request: Any, link: str) -> Any:
         return await latest.answer(view, request, link)
 
     app.agent(feed)(fold)
     app.timer(1.0)(flush)
+    app.timer(_FORGETS_AFTER_S)(forget_silent)
     app.page("/params/{link:.+}")(params)

@@ -1,126 +1,145 @@
 """Ingest's step. It alone decides order, epochs, silence and eviction, and writes them into the log."""
 
-import itertools
-from collections.abc import Iterator
+from collections.abc import Sequence
 
 import msgspec
-import numpy as np
 
-from swaywatch.services.ingest.ordering import Run, Sequencer
-from swaywatch.services.ingest.values import PowerControl, drop_impossible
+from swaywatch.services.ingest.ordering import Sequencer
+from swaywatch.services.ingest.radio import Radio
+from swaywatch.services.ingest.values import drop_impossible
 from swaywatch.shared.errors import InputError
-from swaywatch.shared.messages.channels import US_PER_S
+from swaywatch.shared.messages.batches import Entry
+from swaywatch.shared.messages.channels import WIDTH
 from swaywatch.shared.messages.links import Link, check_id
-from swaywatch.shared.messages.radio import RadioFrame, decode_record
-from swaywatch.shared.messages.samples import Eviction, Frame, SampleItem, Settings, Silence
+from swaywatch.shared.messages.radio import ALLOWED_SAMPLES_PER_S, RadioFrame, decode_record, split_floats
+from swaywatch.shared.messages.samples import Eviction, SampleItem, Settings, Silence
 from swaywatch.shared.messages.topics import Topic
 from swaywatch.shared.runtime.step import Inputs, Outbox, Record, Service
 
 SILENCE_MS = 3_000
 EVICTION_MS = 600_000
+MAX_LINKS_IN_PARTITION = 20_000
 _SWEEP_MS = 500
-
-
-class Radio(msgspec.Struct):
-    sequencer: Sequencer
-    heard_ms: int = 0
-    silent: bool = False
-    settings_version: int = -1  # the last written to the sample log
-    power: PowerControl = msgspec.field(default_factory=PowerControl)
+_FLOOD_LETTER_MS = 10_000
 
 
 class IngestState(msgspec.Struct):
     inventory: dict[str, Settings] = {}
-    radios: dict[str, Radio] = {}
+    radios: dict[bytes, Radio] = {}
     last_epochs: dict[str, int] = {}  # of evicted radios, so that no epoch of a link is used twice
     swept_ms: int = 0
+    limits_floods: bool = True  # not for a file, which has the services to itself
 
 
 def step(state: IngestState, inputs: Inputs, out: Outbox) -> None:
     while inputs[Topic.LINKS].records:
         _register(state, inputs[Topic.LINKS].pop_record(), out)
-    while inputs[Topic.RAW].records:
-        record = inputs[Topic.RAW].pop_record()
-        indices = itertools.count()
-        for item in itertools.chain(_admit(state, record, out), _sweep(state, record.time_ms, out)):
+    raw, entries = inputs[Topic.RAW], list[Entry]()
+    while raw.records:
+        record = raw.pop_record()
+        items = _admit(state, record, out)
+        if record.time_ms - state.swept_ms >= _SWEEP_MS:
+            items += _sweep(state, record.time_ms, out)
+        index = 0
+        for item in items:
             # A replay may meet a newer inventory, so settings take no position: their version orders them.
-            position = None if isinstance(item, Settings) else (record.offset, next(indices))
-            out.emit(Topic.SAMPLES, position, item)
+            if type(item) is Settings:
+                entries.append((None, item))
+            else:
+                entries.append(((record.offset, index), item))
+                index += 1
+    if entries:
+        out.entries[Topic.SAMPLES] = entries
 
 
 def _register(state: IngestState, record: Record, out: Outbox) -> None:
     try:
         link_id = check_id((record.key or b"").decode())
-        if record.value:
-            link = msgspec.json.decode(record.value, type=Link)
+        if not record.value:
+            state.inventory.pop(link_id, None)
+        elif link_id in state.inventory or len(state.inventory) < MAX_LINKS_IN_PARTITION:
+            link = msgspec.json.decode(record.value.removeprefix(b"\xef\xbb\xbf"), type=Link)
             state.inventory[link_id] = Settings(link_id, record.offset, link)
         else:
-            state.inventory.pop(link_id, None)
-    except (ValueError, msgspec.DecodeError) as problem:
+            raise InputError(
+                f"partition {out.partition} already has {MAX_LINKS_IN_PARTITION} links, which is the most"
+            )
+    except (ValueError, RecursionError, msgspec.DecodeError) as problem:
         out.reject(Topic.LINKS, record, "bad-link", str(problem))
 
 
-def _admit(state: IngestState, record: Record, out: Outbox) -> Iterator[SampleItem]:
-    try:
-        frames = decode_record(record.value)
-    except InputError as problem:
-        out.reject(Topic.RAW, record, "malformed", str(problem))
-        return
+def _admit(state: IngestState, record: Record, out: Outbox) -> list[SampleItem]:
+    items: list[SampleItem] = []
     complaints: dict[str, str] = {}
-    for frame in frames:
-        if frame.link not in state.inventory:
-            complaints["unknown-link"] = (
-                f"link {frame.link!r} is not in the inventory of partition {out.partition}; "
-                "register it, and key its records with its id, hashed by murmur2"
-            )
-            continue
-        values, dropped, detail = drop_impossible(frame.samples.values)
-        if dropped:
-            out.counts["impossible-value"] += dropped
-            complaints["impossible-value"] = f"link {frame.link!r}: {detail}; the other values were used"
-        clean = frame._replace(samples=frame.samples._replace(values=values))
-        yield from _admit_frame(state, clean, record.time_ms, out)
+    value = record.value
+    parts = split_floats(value)
+    if parts is None:
+        items += _admit_with_care(state, value, record.time_ms, complaints, out)
+    for link, boot, start, times, values in parts or ():
+        radio, stop = state.radios.get(link), values + (values - times) // 2 * WIDTH
+        if radio and radio.hear(record.time_ms):
+            settings = state.inventory.get(radio.link)
+            is_current = settings is not None and settings.version == radio.settings_version
+            if is_current and (frames := radio.admit_steady(boot, value[times:values], value[values:stop])):
+                items += frames
+                continue
+        items += _admit_with_care(state, value[start:stop], record.time_ms, complaints, out)
     for reason, detail in complaints.items():
         out.reject(Topic.RAW, record, reason, detail)
+    return items
 
 
-def _admit_frame(state: IngestState, frame: RadioFrame, now_ms: int, out: Outbox) -> Iterator[SampleItem]:
-    radio = state.radios.get(frame.link)
+def _admit_with_care(
+    state: IngestState, value: bytes, now_ms: int, complaints: dict[str, str], out: Outbox
+) -> list[SampleItem]:
+    try:
+        frames = decode_record(value)
+    except InputError as problem:
+        complaints["malformed"] = str(problem)
+        return []
+    return [item for frame in frames for item in _admit_frame(state, frame, now_ms, complaints, out)]
+
+
+def _admit_frame(
+    state: IngestState, frame: RadioFrame, now_ms: int, complaints: dict[str, str], out: Outbox
+) -> Sequence[SampleItem]:
+    link, settings = frame.link, state.inventory.get(frame.link)
+    if settings is None:
+        complaints["unknown-link"] = (
+            f"link {link!r} is not in the inventory of partition {out.partition}; "
+            "register it, and key its records with its id, hashed by murmur2"
+        )
+        return []
+    radio = state.radios.get(link.encode())
     if radio is None:
-        radio = state.radios[frame.link] = Radio(Sequencer(epoch=state.last_epochs.pop(frame.link, -1)))
-    radio.heard_ms, radio.silent = now_ms, False
-    settings = state.inventory[frame.link]
-    if settings.version != radio.settings_version:
-        radio.settings_version = settings.version
-        yield settings
-    yield from _frames(frame.link, radio, radio.sequencer.admit(frame.boot, frame.samples, out.counts))
+        radio = state.radios[link.encode()] = Radio(link, Sequencer(state.last_epochs.pop(link, -1)), now_ms)
+    if not radio.hear(now_ms) and state.limits_floods:
+        out.counts["flood"] += len(frame.samples.time_us)
+        # A letter for each record would pass the flood on. All of them stay in the raw topic.
+        if radio.complained_ms is None or now_ms - radio.complained_ms >= _FLOOD_LETTER_MS:
+            radio.complained_ms = now_ms
+            complaints["flood"] = f"link {link!r} sends more than {ALLOWED_SAMPLES_PER_S} samples a second"
+        return []
+    values, dropped, detail = drop_impossible(frame.samples.values)
+    if dropped:
+        out.counts["impossible-value"] += dropped
+        complaints["impossible-value"] = f"link {link!r}: {detail}; the other values were used"
+        frame = frame._replace(samples=frame.samples._replace(values=values))
+    is_new, radio.settings_version = settings.version != radio.settings_version, settings.version
+    return [settings, *radio.admit(frame, out.counts)] if is_new else radio.admit(frame, out.counts)
 
 
-def _frames(link: str, radio: Radio, runs: list[Run]) -> Iterator[Frame]:
-    for epoch, (time_us, values) in runs:
-        if radio.power.epoch != epoch:
-            radio.power = PowerControl(epoch)
-        values = radio.power.remove(values)
-        seconds = time_us // US_PER_S
-        cuts = [0, *(np.flatnonzero(seconds[1:] != seconds[:-1]) + 1), len(seconds)]
-        for start, stop in itertools.pairwise(cuts):
-            yield Frame(
-                link, epoch, int(seconds[start]), time_us[start:stop].tobytes(), values[start:stop].tobytes()
-            )
-
-
-def _sweep(state: IngestState, now_ms: int, out: Outbox) -> Iterator[SampleItem]:
-    if now_ms - state.swept_ms < _SWEEP_MS:
-        return
+def _sweep(state: IngestState, now_ms: int, out: Outbox) -> list[SampleItem]:
     state.swept_ms = now_ms
-    for link, radio in list(state.radios.items()):
-        if not radio.silent and now_ms - radio.heard_ms >= SILENCE_MS:
+    items: list[SampleItem] = []
+    for radio in [radio for radio in state.radios.values() if now_ms - radio.heard_ms >= SILENCE_MS]:
+        if not radio.silent:
             radio.silent = True
-            yield from _frames(link, radio, radio.sequencer.flush(out.counts))
-            yield Silence(link)
+            items += [*radio.flush(out.counts), Silence(radio.link)]
         if now_ms - radio.heard_ms >= EVICTION_MS:
-            state.last_epochs[link] = state.radios.pop(link).sequencer.epoch
-            yield Eviction(link)
+            state.last_epochs[radio.link] = state.radios.pop(radio.link.encode()).sequencer.epoch
+            items.append(Eviction(radio.link))
+    return items
 
 
 SERVICE = Service(

@@ -1,10 +1,13 @@
 """Drops impossible values, and removes power control from the level (thesis equation 1)."""
 
-import msgspec
+import math
+
 import numpy as np
 
+from swaywatch.services.ingest.ordering import GAP_US
 from swaywatch.shared.arrays import Singles
-from swaywatch.shared.messages.channels import CHANNELS, LEVEL, TX_POWER
+from swaywatch.shared.kernels import kernel
+from swaywatch.shared.messages.channels import CHANNELS, LEVEL, TX_POWER, US_PER_S, WIDTH
 
 # Wider than any sensor's range or any radio's. They leave out the fill values 99 and 255.
 _LOWEST = np.array([-64] * 3 + [-4000] * 3 + [-150, -60, -100], dtype=np.float32)
@@ -22,23 +25,42 @@ def drop_impossible(values: Singles) -> tuple[Singles, int, str]:
     return np.where(bad, np.float32(np.nan), values), int(bad.sum()), detail
 
 
-class PowerControl(msgspec.Struct):
-    """The far transmitter's power within one epoch. It holds from one report to the next."""
+@kernel
+def remove_power(rows: bytearray, first_dbm: float, rise_db: float) -> tuple[float, float]:
+    """In place. The far transmitter's power holds from one report to the next.
 
-    epoch: int = -1
-    first_dbm: float | None = None
-    rise_db: float = 0.0
+    Takes and returns its first report in the epoch, NaN until there is one, and its rise since.
+    """
+    values = np.frombuffer(rows, np.float32)
+    for at in range(0, len(values), WIDTH):
+        if not math.isnan(values[at + TX_POWER]):
+            first_dbm = values[at + TX_POWER] if math.isnan(first_dbm) else first_dbm
+            rise_db = values[at + TX_POWER] - first_dbm
+        values[at + LEVEL] -= rise_db
+    return first_dbm, rise_db
 
-    def remove(self, values: Singles) -> Singles:
-        power_dbm = values[:, TX_POWER].astype(float)
-        reported = ~np.isnan(power_dbm)
-        rise_db = np.full(len(values), self.rise_db)
-        if reported.any():
-            if self.first_dbm is None:
-                self.first_dbm = float(power_dbm[reported][0])
-            rises_db = np.append(self.rise_db, power_dbm[reported] - self.first_dbm)
-            rise_db = rises_db[np.cumsum(reported)]
-            self.rise_db = float(rise_db[-1])
-        values = values.copy()
-        values[:, LEVEL] = values[:, LEVEL] - rise_db
-        return values
+
+@kernel
+def check_steady(
+    times: bytes, rows: bytes, last_us: int, first_dbm: float, rise_db: float
+) -> tuple[int, int, int]:
+    """Whether a frame can pass as it is: all values possible, the power unchanged, and no gap since `last_us`.
+
+    Returns how many of its samples lie in the second of its first, 0 if it cannot; and its last two times.
+    """
+    time_us, values = np.frombuffer(times, np.int64), np.frombuffer(rows, np.float32)
+    second, in_first, before_us = time_us[0] // US_PER_S, 0, last_us
+    for k in range(len(time_us)):
+        if not last_us < time_us[k] <= last_us + GAP_US or time_us[k] // US_PER_S > second + 1:
+            return 0, 0, 0
+        before_us, last_us, in_first = last_us, time_us[k], in_first + (time_us[k] // US_PER_S == second)
+        for channel in range(WIDTH):
+            if (
+                values[k * WIDTH + channel] < _LOWEST[channel]
+                or values[k * WIDTH + channel] > _HIGHEST[channel]
+            ):
+                return 0, 0, 0
+        power_dbm = values[k * WIDTH + TX_POWER]
+        if not math.isnan(power_dbm) and power_dbm - first_dbm != rise_db:
+            return 0, 0, 0
+    return in_first, before_us, last_us

@@ -18,6 +18,10 @@ from swaywatch.shared.runtime.step import Outbox, Record, Service
 _MOST_WAITING_BYTES = 2_000_000
 
 
+class LostPlaceError(LogError):
+    """The records that follow a snapshot are gone."""
+
+
 class Claim:
     def __init__(self, broker: Broker, service: Service[Any], number: int, snapshot: Snapshot | None) -> None:
         self.partition = Partition(service, number, snapshot.data if snapshot else None)
@@ -47,10 +51,11 @@ class Claim:
         self.has_news = False
         return self.partition.advance()
 
+    def waiting_bytes(self, topic: Topic) -> int:
+        return sum([len(record.value) for record in self.partition.cursors[topic].records])
+
     def is_full(self, topic: Topic) -> bool:
-        return (
-            sum(len(record.value) for record in self.partition.cursors[topic].records) > _MOST_WAITING_BYTES
-        )
+        return self.waiting_bytes(topic) > _MOST_WAITING_BYTES
 
 
 async def restore(broker: Broker, service: Service[Any], numbers: list[int], reader: Reader) -> list[Claim]:
@@ -66,10 +71,11 @@ async def restore(broker: Broker, service: Service[Any], numbers: list[int], rea
                 # Compaction removes only what later records have replaced.
                 claim.fetched[topic] = max(claim.fetched[topic], starts[place])
             if not starts[place] <= claim.fetched[topic] <= ends[place]:
-                raise LogError(
+                raise LostPlaceError(
                     f"{service.name} must go on from offset {claim.fetched[topic]} of {place.topic}, "
                     f"partition {number}, which now holds only {starts[place]} to {ends[place]}; "
-                    "retention has passed its snapshot, or the topic was replaced"
+                    "retention has passed its snapshot, or the topic was replaced. "
+                    "Stop all four services, run `swaywatch topics resume`, and start them again"
                 )
         claims.append(claim)
     return claims

@@ -24,7 +24,7 @@ async def subscribe(broker: Broker, topic: Topic, from_start: bool = False) -> A
     """
     places = [TopicPartition(broker.name(topic), number) for number in range(await check_topics(broker))]
     seen: defaultdict[int, Position] = defaultdict(lambda: START)
-    async with broker.consumer(auto_offset_reset="earliest") as consumer:
+    async with broker.consumer(auto_offset_reset="earliest", max_partition_fetch_bytes=4 << 20) as consumer:
         consumer.assign(places)
         await (consumer.seek_to_beginning() if from_start else consumer.seek_to_end())
         while True:

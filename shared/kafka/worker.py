@@ -4,7 +4,7 @@ The order of a turn is what makes a crash harmless:
 
 1. Fetch, and run the step.
 2. Send its outputs, and wait until the broker has acknowledged every one.
-3. Only then write a snapshot, which holds the state and the offsets that it belongs to.
+3. Only then take a snapshot, which holds the state and the offsets that it belongs to.
 4. Commit those offsets. They serve lag dashboards; a restart reads the snapshot's.
 
 Any failure ends the process without a snapshot. The replay writes the same items again, with the same
@@ -13,27 +13,31 @@ positions, and readers drop them.
 
 import asyncio
 import contextlib
+import gc
 import logging
+import math
 import time
 from collections.abc import Collection
 from typing import Any
 
 from aiokafka import ConsumerRebalanceListener, TopicPartition
 from aiokafka.coordinator.assignors.range import RangePartitionAssignor
-from aiokafka.errors import CommitFailedError, IllegalStateError
 
 from swaywatch.shared.kafka.admin import check_topics
 from swaywatch.shared.kafka.broker import Broker, partition_of
 from swaywatch.shared.kafka.claim import Claim, restore
 from swaywatch.shared.kafka.reader import Reader, to_record
+from swaywatch.shared.kafka.saver import Saver
+from swaywatch.shared.kernels import load_kernels
 from swaywatch.shared.messages.radio import TICK
 from swaywatch.shared.messages.topics import Topic
 from swaywatch.shared.monitoring.metrics import Metrics
 from swaywatch.shared.runtime.partition import encode_outboxes
-from swaywatch.shared.runtime.snapshots import Snapshot, snapshot_records
 from swaywatch.shared.runtime.step import Outbox, Service
 
+SESSION_MS = 6_000
 _WEDGED_AFTER_S = 60.0
+_BACKLOG_BYTES = 1_000_000
 _TICK_S = 1.0
 _LAG_EVERY_S = 5.0
 
@@ -64,17 +68,22 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
 
     async def run(self) -> None:
         self._partitions = await check_topics(self._broker)
+        await self._warm_up()
         group = self._broker.consumer(
             group_id=self._broker.prefix + self.service.name,
             # It gives one member the same partition numbers of every input.
             partition_assignment_strategy=[RangePartitionAssignor],
-            session_timeout_ms=10_000,
+            session_timeout_ms=SESSION_MS,
             heartbeat_interval_ms=1_000,
             rebalance_timeout_ms=60_000,
+            fetch_min_bytes=_BACKLOG_BYTES,
+            fetch_max_wait_ms=self.service.turn_ms,
         )
         side = self._broker.consumer(fetch_max_wait_ms=5)
-        async with self._broker.producer() as self._producer, side as reader, group as self._consumer:
-            self._reader = Reader(reader)
+        # A snapshot takes megabytes, and results must not queue behind it.
+        results, snapshots = self._broker.producer(), self._broker.producer()
+        async with results as self._producer, snapshots as storing, side as reader, group as self._consumer:
+            self._reader, self._saver = Reader(reader), Saver(self._broker, storing, self._consumer)
             self._consumer.subscribe(list(self._topics), listener=self)
             try:
                 while not self._stopping:
@@ -82,7 +91,20 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
                 async with self._busy:
                     await self._release()
             finally:
+                self._saver.abandon()
                 self._claims, self.ready = {}, False
+
+    async def _warm_up(self) -> None:
+        def warn() -> None:
+            _log.warning("compiling, which takes up to a minute; `swaywatch compile` does it beforehand")
+
+        self._turned_s = math.inf
+        await asyncio.to_thread(load_kernels, self.service.step.__module__.rpartition(".")[0], warn)
+        self._turned_s = self._lag_s = time.monotonic()
+        # A full collection of the libraries' objects would stop every partition for a tenth of a second.
+        gc.collect()
+        gc.freeze()
+        gc.set_threshold(50_000, 20, 100)
 
     async def on_partitions_revoked(self, revoked: Collection[TopicPartition]) -> None:
         # aiokafka only logs what a listener raises, and would carry on.
@@ -117,7 +139,7 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
         claims, self._claims, self.ready = self._claims, {}, False
         self._metrics.forget_links()
         if not self._failure:
-            await self._save([claim for claim in claims.values() if not claim.is_saved])
+            await self._saver.save_all(claims.values())
 
     async def _turn(self) -> None:
         fetched = await self._fetch()
@@ -147,16 +169,18 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
         if self.service.read_first:
             await self._read_to_end(self.service.read_first)
         if active := [claim for claim in self._claims.values() if claim.has_news]:
-            # In a thread, so that a long backlog does not silence the heartbeats and the probes.
-            outboxes, records = await asyncio.to_thread(self._advance, active)
-            await self._send([(topic, number, None, value) for topic, number, value in records])
+            if sum(claim.waiting_bytes(topic) for claim in active for topic in claim.places) < _BACKLOG_BYTES:
+                outboxes, records = self._advance(active)
+            else:
+                # In a thread, so that a long backlog does not silence the heartbeats and the probes.
+                outboxes, records = await asyncio.to_thread(self._advance, active)
+            await self._send(records)
             for out in outboxes:
                 self._metrics.observe(out)
             self._pause_full_inputs(active)
         now_s = time.monotonic()
         await self._tick(now_s)
-        claims = self._claims.values()
-        await self._save([c for c in claims if now_s - c.saved_s >= self._snapshot_s and not c.is_saved][:1])
+        self._saver.save_one(c for c in self._claims.values() if now_s - c.saved_s >= self._snapshot_s)
         if now_s - self._lag_s >= _LAG_EVERY_S:
             await self._measure_lag(now_s)
 
@@ -182,24 +206,14 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
         waiting = [claim for claim in quiet if self.service.wants_ticks(claim.partition.state)]
         for claim in waiting:
             claim.fed_s = now_s
-        await self._send([(Topic.RAW, claim.number, None, TICK) for claim in waiting])
+        await self._send([(Topic.RAW, claim.number, TICK) for claim in waiting])
 
-    async def _send(self, records: list[tuple[Topic, int, bytes | None, bytes]]) -> None:
+    async def _send(self, records: list[tuple[Topic, int, bytes]]) -> None:
         """flush() would not report a failure, so each record's own future is awaited."""
         send, name = self._producer.send, self._broker.name
-        await asyncio.gather(*[await send(name(t), value, key, number) for t, number, key, value in records])
-
-    async def _save(self, claims: list[Claim]) -> None:
-        for claim in claims:
-            claim.slot = 1 - claim.slot
-            chunks = await asyncio.to_thread(_snapshot, claim)
-            await self._send([(self.service.state_topic, claim.number, key, value) for key, value in chunks])
-            claim.saved_offsets, claim.saved_s = claim.partition.offsets, time.monotonic()
-        offsets = {c.places[t]: c.saved_offsets[t] for c in claims for t in self._topics.values()}
-        if offsets:
-            # It fails only if the group has moved on, and nothing depends on it.
-            with contextlib.suppress(CommitFailedError, IllegalStateError, TimeoutError):
-                await asyncio.wait_for(self._consumer.commit(offsets), 2)
+        await asyncio.gather(
+            *[await send(name(topic), value, None, number) for topic, number, value in records]
+        )
 
     async def _measure_lag(self, now_s: float) -> None:
         inputs = [(claim, topic) for claim in self._claims.values() for topic in self._topics.values()]
@@ -214,7 +228,3 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
         self._lag_s = now_s
         unsaved_s = max((now_s - c.saved_s for c in self._claims.values() if not c.is_saved), default=0.0)
         self._metrics.observe_progress(self.service.name, lag, unsaved_s, len(self._claims))
-
-
-def _snapshot(claim: Claim) -> list[tuple[bytes, bytes]]:
-    return snapshot_records(Snapshot(claim.slot, claim.partition.save()))

@@ -15,6 +15,10 @@ from swaywatch.shared.messages.links import check_id
 MAX_FRAME_SAMPLES = 1000
 # The broker's own limit applies after compression.
 MAX_RAW_BYTES = 1_048_576
+MAX_RATE_HZ = 2_000
+# One radio's share of the services, in samples: a hundred times the usual rate, and over an hour's backlog.
+# A frame counts as at least 10 samples, and each second that it spans as at least 100.
+ALLOWED_SAMPLES_PER_S, ALLOWED_BURST_SAMPLES = 10_000, 500_000
 # Ingest writes this to a partition that has gone quiet, only so that the broker stamps a time on it.
 TICK = b"SW\x01\x00"
 
@@ -62,6 +66,22 @@ def decode_record(value: bytes) -> list[RadioFrame]:
         if not 0 < len(frame.samples.time_us) <= MAX_FRAME_SAMPLES:
             raise InputError(f"a frame takes 1 to {MAX_FRAME_SAMPLES} samples, not {len(frame.samples[0])}")
     return frames
+
+
+def split_floats(value: bytes) -> list[tuple[bytes, int, int, int, int]] | None:
+    """A quick look for the usual record, of binary floats alone. None for any other, well-formed or not.
+
+    For each frame: the link's id and boot, and where the frame, its times and its values start.
+    """
+    frames, at, size = [], 0, len(value)
+    while at + HEADER.size < size <= MAX_RAW_BYTES and value.startswith(FLOATS_START, at):
+        _, _, _, boot, count, link_bytes = HEADER.unpack_from(value, at)
+        if not 0 < count <= MAX_FRAME_SAMPLES:
+            return None
+        times = at + HEADER.size + link_bytes
+        frames.append((value[times - link_bytes : times], boot, at, times, times + 8 * count))
+        at = times + count * FLOAT_SAMPLE_BYTES
+    return frames if frames and at == size else None
 
 
 def _check_times(earliest_s: float, latest_s: float) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from swaywatch.shared.messages.batches import Position
-from swaywatch.shared.messages.samples import Eviction, Frame, Settings, Silence
+from swaywatch.shared.messages.samples import Eviction, Frame, SampleItem, Settings, Silence
 from swaywatch.shared.runtime.step import Cursor, Outbox
 
 LinkItem = Frame | Silence | Eviction
@@ -19,14 +19,16 @@ def follow_samples(
 
     An item that had to wait is offered again, so `handle` must be able to take it up where it stopped.
     """
-    while entry := samples.peek(out):
-        position, item = entry
+
+    def offer(position: Position | None, item: SampleItem) -> bool:
         if isinstance(item, Settings):
             if item.link not in settings or item.version > settings[item.link].version:
                 settings[item.link] = item
         elif position is not None and item.link in settings:
             if not handle(position, item):
-                return
-            if isinstance(item, Eviction):
+                return False
+            if type(item) is Eviction:
                 del settings[item.link]
-        samples.drop()
+        return True
+
+    samples.use(out, offer)

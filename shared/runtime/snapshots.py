@@ -6,7 +6,6 @@ last two with no tombstones, and a crash halfway through one leaves the other wh
 
 import hashlib
 import struct
-import zlib
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -24,7 +23,8 @@ class Snapshot(NamedTuple):
 
 def snapshot_records(snapshot: Snapshot) -> list[tuple[bytes, bytes]]:
     """Keys and values, in the order to send them."""
-    packed = zlib.compress(snapshot.data, 1)
+    # Filter state is mostly the digits of floats, which cost more to compress than to send.
+    packed = snapshot.data
     digest = hashlib.sha256(packed).digest()
     chunks = [packed[at : at + CHUNK_BYTES] for at in range(0, len(packed), CHUNK_BYTES)]
     return [
@@ -45,5 +45,5 @@ def newest_snapshot(records: Iterable[Record]) -> Snapshot | None:
         if len(chunks) == count:
             packed = b"".join(chunk for _, chunk in sorted(chunks.items()))
             if hashlib.sha256(packed).digest() == digest:
-                return Snapshot(slot, zlib.decompress(packed))
+                return Snapshot(slot, packed)
     return None

@@ -83,6 +83,18 @@ class Cursor:
                 self.pop_record()
         return self._entries[0] if self._entries else None
 
+    def use(self, out: Outbox, handle: Callable[[Position | None, Any], bool]) -> None:
+        """Offers each entry to `handle`, until that returns False or none is left."""
+        entries = self._entries
+        while self.peek(out):
+            while entries:
+                position, item = entries[0]
+                if not handle(position, item):
+                    return
+                entries.popleft()
+                self.seen = position or self.seen
+            self.pop_record()
+
     def drop(self) -> None:
         """Mark the entry that `peek` gave as used."""
         position, _ = self._entries.popleft()
@@ -103,6 +115,8 @@ class Service(Generic[State]):
     state_type: type[State]  # a msgspec Struct whose defaults are the empty state
     # Uses what it can of the inputs and changes the state in place. It may leave records for later.
     step: Callable[[State, Inputs, Outbox], None]
+    # How long the broker gathers records for one turn. A turn has a fixed cost, so this trades delay for CPU.
+    turn_ms: int = 20
     # An input that must be read to its end before any record of the others is used.
     read_first: Topic | None = None
     # Whether the step needs to hear that time passes on a quiet raw partition.

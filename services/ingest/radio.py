@@ -1,0 +1,110 @@
+"""One radio: its order, its transmit power, and its share of the services."""
+
+import itertools
+import math
+from collections import Counter
+
+import msgspec
+import numpy as np
+
+from swaywatch.services.ingest.ordering import Run, Sequencer
+from swaywatch.services.ingest.values import check_steady, remove_power
+from swaywatch.shared.messages.channels import US_PER_S, WIDTH
+from swaywatch.shared.messages.radio import (
+    ALLOWED_BURST_SAMPLES,
+    ALLOWED_SAMPLES_PER_S,
+    MAX_RATE_HZ,
+    RadioFrame,
+)
+from swaywatch.shared.messages.samples import Frame
+
+_ROW_BYTES = 4 * WIDTH
+
+
+class Radio(msgspec.Struct, gc=False):
+    link: str
+    sequencer: Sequencer
+    heard_ms: int
+    silent: bool = False
+    settings_version: int = -1  # the last written to the sample log
+    allowance: float = ALLOWED_BURST_SAMPLES
+    complained_ms: int | None = None  # of a flood
+    # Within one epoch: the far transmitter's first power and its rise since; the open second and its samples.
+    epoch: int = -1
+    first_dbm: float = math.nan
+    rise_db: float = 0.0
+    second: int = 0
+    in_second: int = 0
+
+    def hear(self, now_ms: int) -> bool:
+        """False if the radio has used up its allowance."""
+        if now_ms > self.heard_ms:
+            earned = (now_ms - self.heard_ms) * ALLOWED_SAMPLES_PER_S / 1000
+            self.allowance, self.heard_ms = min(self.allowance + earned, ALLOWED_BURST_SAMPLES), now_ms
+        self.silent = False
+        return self.allowance > 0
+
+    def admit_steady(self, boot: int, times: bytes, values: bytes) -> tuple[Frame, ...]:
+        """The quick way for nearly every frame. Empty, with nothing changed, for one that needs `admit`."""
+        order, count = self.sequencer, len(times) // 8
+        if order.last_us is None or order.ahead or order.behind or boot != order.boot:
+            return ()
+        in_first, before_us, last_us = check_steady(
+            times, values, order.last_us, self.first_dbm, self.rise_db
+        )
+        if not in_first or self.in_second + count > MAX_RATE_HZ:
+            return ()
+        order.last_us, order.step_us, second = last_us, last_us - before_us, last_us // US_PER_S
+        self.allowance -= max(count, 10)
+        if self.rise_db:
+            values = self._without_power(values)
+        if in_first == count:
+            self.second, self.in_second = second, count + self.in_second * (second == self.second)
+            return (Frame(self.link, self.epoch, second, times, values),)
+        self.second, self.in_second = second, count - in_first
+        return (
+            Frame(self.link, self.epoch, second - 1, times[: 8 * in_first], values[: _ROW_BYTES * in_first]),
+            Frame(self.link, self.epoch, second, times[8 * in_first :], values[_ROW_BYTES * in_first :]),
+        )
+
+    def admit(self, frame: RadioFrame, counts: Counter[str]) -> list[Frame]:
+        before = self.epoch, self.second
+        frames = self._frames(self.sequencer.admit(frame.boot, frame.samples, counts), counts)
+        spanned_s = self.second - before[1] - 1 if self.epoch == before[0] else len(frames)
+        self.allowance -= max(len(frame.samples.time_us), 10, 100 * max(spanned_s, len(frames) - 1))
+        return frames
+
+    def flush(self, counts: Counter[str]) -> list[Frame]:
+        return self._frames(self.sequencer.flush(counts), counts)
+
+    def _frames(self, runs: list[Run], counts: Counter[str]) -> list[Frame]:
+        frames = []
+        for epoch, (time_us, values) in runs:
+            if epoch != self.epoch:
+                self.epoch, self.first_dbm, self.rise_db, self.in_second = epoch, math.nan, 0.0, 0
+            rows, seconds = self._without_power(values.tobytes()), time_us // US_PER_S
+            cuts = [0, *(np.flatnonzero(seconds[1:] != seconds[:-1]) + 1).tolist(), len(seconds)]
+            for start, stop in itertools.pairwise(cuts):
+                second = int(seconds[start])
+                used = self.in_second * (second == self.second)
+                kept = min(stop - start, MAX_RATE_HZ - used)
+                self.second, self.in_second = second, used + kept
+                if kept < stop - start:
+                    counts["too-fast"] += stop - start - kept
+                if kept:
+                    times = time_us[start : start + kept].tobytes()
+                    frames.append(
+                        Frame(
+                            self.link,
+                            epoch,
+                            second,
+                            times,
+                            rows[_ROW_BYTES * start : _ROW_BYTES * (start + kept)],
+                        )
+                    )
+        return frames
+
+    def _without_power(self, values: bytes) -> bytes:
+        rows = bytearray(values)
+        self.first_dbm, self.rise_db = remove_power(rows, self.first_dbm, self.rise_db)
+        return bytes(rows)

@@ -1,0 +1,66 @@
+"""Writes snapshots while the turns go on."""
+
+import asyncio
+import contextlib
+import time
+from collections.abc import Iterable
+from typing import Any
+
+from aiokafka.errors import CommitFailedError, IllegalStateError
+
+from swaywatch.shared.kafka.broker import Broker
+from swaywatch.shared.kafka.claim import Claim
+from swaywatch.shared.messages.topics import Topic
+from swaywatch.shared.runtime.snapshots import Snapshot, snapshot_records
+
+
+async def write_snapshot(producer: Any, topic: str, partition: int, snapshot: Snapshot) -> None:
+    """A chunk at a time, so that the loop is never held for long and a failure leaves no later chunk."""
+    for key, value in await asyncio.to_thread(snapshot_records, snapshot):
+        await producer.send_and_wait(topic, value, key, partition)
+
+
+class Saver:
+    """Call it only when the broker has acknowledged every output so far."""
+
+    def __init__(self, broker: Broker, producer: Any, consumer: Any) -> None:
+        self._broker, self._producer, self._consumer = broker, producer, consumer
+        self._writing: asyncio.Task[None] | None = None
+
+    def save_one(self, due: Iterable[Claim]) -> None:
+        """Starts on the stalest, unless the last is still being written. Raises if that one failed."""
+        if self._writing and self._writing.done():
+            self._writing.result()
+            self._writing = None
+        claim = min(
+            (claim for claim in due if not claim.is_saved), key=lambda claim: claim.saved_s, default=None
+        )
+        if claim and not self._writing:
+            self._writing = asyncio.create_task(
+                self._write(claim, claim.partition.save(), claim.partition.offsets)
+            )
+
+    async def save_all(self, claims: Iterable[Claim]) -> None:
+        if self._writing:
+            await self._writing
+        for claim in claims:
+            if not claim.is_saved:
+                await self._write(claim, claim.partition.save(), claim.partition.offsets)
+
+    def abandon(self) -> None:
+        if self._writing:
+            self._writing.cancel()
+
+    async def _write(self, claim: Claim, data: bytes, offsets: dict[Topic, int]) -> None:
+        service, taken_s = claim.partition.service, time.monotonic()
+        claim.slot = 1 - claim.slot
+        await write_snapshot(
+            self._producer, self._broker.name(service.state_topic), claim.number, Snapshot(claim.slot, data)
+        )
+        claim.saved_offsets, claim.saved_s = offsets, taken_s
+        committed = {
+            claim.places[topic]: offset for topic, offset in offsets.items() if topic != service.read_first
+        }
+        # It fails only if the group has moved on, and nothing depends on it.
+        with contextlib.suppress(CommitFailedError, IllegalStateError, TimeoutError):
+            await asyncio.wait_for(self._consumer.commit(committed), 2)

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import os
 from collections.abc import Coroutine
 from enum import StrEnum
 from pathlib import Path
@@ -83,10 +84,11 @@ def link_from_flags(
 
 def broker(servers: str, prefix: str) -> "Broker":
     from swaywatch.shared.kafka.broker import Broker
+    from swaywatch.shared.kafka.security import read_security
 
     # aiokafka logs each failed attempt. The error that it raises in the end says the same.
     logging.getLogger("aiokafka").addHandler(logging.NullHandler())
-    return Broker(servers, prefix)
+    return Broker(servers, prefix, read_security(os.environ))
 
 
 def run_async(work: Coroutine[Any, Any, Result]) -> Result:

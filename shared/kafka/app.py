@@ -19,6 +19,7 @@ from faust.web.base import BlueprintManager
 from swaywatch.shared.errors import InputError, LogError
 from swaywatch.shared.kafka.admin import check_topics
 from swaywatch.shared.kafka.broker import MAX_RECORD_BYTES, Broker
+from swaywatch.shared.kafka.security import Security
 from swaywatch.shared.kafka.worker import Worker
 from swaywatch.shared.monitoring.metrics import Metrics
 from swaywatch.shared.runtime.step import Service
@@ -73,6 +74,7 @@ def _make_app(name: str, broker: Broker, listen: Listen, partitions: int, folder
         f"{broker.prefix}{name}-faust",
         loop=asyncio.get_running_loop(),
         broker=[f"kafka://{address}" for address in broker.addresses],
+        broker_credentials=_credentials(broker.security),
         broker_session_timeout=10,
         broker_heartbeat_interval=1,
         broker_request_timeout=70,
@@ -90,6 +92,18 @@ def _make_app(name: str, broker: Broker, listen: Listen, partitions: int, folder
     # Faust's own pages would become part of the service's surface, and its `/` is OK with no broker.
     app.web.blueprints = BlueprintManager()
     return app
+
+
+def _credentials(security: Security) -> faust.SASLCredentials | faust.SSLCredentials | None:
+    if login := security.login:
+        # Without the context here, Faust would log in over an unencrypted connection.
+        return faust.SASLCredentials(
+            username=login.username,
+            password=login.password,
+            mechanism=login.mechanism,
+            ssl_context=security.tls,
+        )
+    return faust.SSLCredentials(security.tls) if security.tls else None
 
 
 def _add_pages(app: faust.App, worker: Worker, metrics: Metrics) -> None:

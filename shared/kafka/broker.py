@@ -1,27 +1,33 @@
 """Where the cluster is, and clients that are set up for it."""
 
+import asyncio
 import re
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from aiokafka.admin import AIOKafkaAdminClient
-from aiokafka.errors import KafkaError
+from aiokafka.conn import collect_hosts, create_conn
+from aiokafka.errors import KafkaConnectionError, KafkaError
 from aiokafka.partitioner import murmur2
+from aiokafka.protocol.metadata import MetadataRequest
 
 from swaywatch.shared.errors import InputError, LogError
+from swaywatch.shared.kafka.security import Security
 from swaywatch.shared.messages.topics import DEFAULT_PREFIX, Topic
 
 # A dead letter holds a whole raw record in base64.
 MAX_RECORD_BYTES = 2_000_000
+_PROBE_WITHIN_S = 5
 
 
 @dataclass(frozen=True)
 class Broker:
     servers: str  # HOST:PORT, or several with commas between
     prefix: str = DEFAULT_PREFIX
+    security: Security = field(default_factory=Security)
 
     def __post_init__(self) -> None:
         for server in self.addresses:
@@ -52,14 +58,40 @@ class Broker:
 
     @asynccontextmanager
     async def _open(self, client_type: Any, **options: Any) -> AsyncIterator[Any]:
+        options |= self.security.client_options()
         client = client_type(bootstrap_servers=self.addresses, client_id="swaywatch", **options)
         try:
-            await client.start()
+            await self._start(client)
             yield client
         except KafkaError as problem:
             raise LogError(f"Kafka at {self.servers}: {problem}") from problem
         finally:
             await (client.close() if isinstance(client, AIOKafkaAdminClient) else client.stop())
+
+    async def _start(self, client: Any) -> None:
+        try:
+            await client.start()
+        except KafkaConnectionError:
+            # aiokafka says only that it is "unable to bootstrap", so a second try must find the cause.
+            hosts = collect_hosts(self.addresses, randomize=False)
+            causes = await asyncio.gather(*(self._probe(host, port) for host, port, _ in hosts))
+            if not any(causes):
+                raise
+            told = "; ".join(dict.fromkeys(filter(None, causes)))
+            raise LogError(f"Kafka at {self.servers}: {told}") from None
+
+    async def _probe(self, host: str, port: int) -> str | None:
+        """What keeps a client from using this broker, if anything does."""
+        try:
+            async with asyncio.timeout(_PROBE_WITHIN_S):
+                connection = await create_conn(host, port, **self.security.client_options())
+                try:
+                    await connection.send(MetadataRequest([]))
+                finally:
+                    connection.close()
+        except (OSError, KafkaError) as problem:
+            return self.security.explain(problem)
+        return None
 
 
 def partition_of(link: str, partitions: int) -> int:

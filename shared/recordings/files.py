@@ -125,8 +125,9 @@ def read_pattern(path: Path) -> Pattern:
     for rows in read_table(path, ["angle_deg", "gain_db"]):
         for name, column in rows.columns.items():
             for line in rows.lines[~np.isfinite(column)][:1]:
-                cell = dict(rows.unreadable[name]).get(line, "")
-                raise InputError(f"{path}, line {line}: {name} is {cell!r}, not a number")
+                cell = dict(rows.unreadable[name]).get(line)
+                cause = "has no finite value" if cell is None else f"is {cell!r}, not a number"
+                raise InputError(f"{path}, line {line}: {name} {cause}")
         angles_deg += rows.columns["angle_deg"].tolist()
         gains_db += rows.columns["gain_db"].tolist()
     try:

@@ -16,6 +16,9 @@ from swaywatch.shared.recordings.text import Block, read_blocks
 _SEPARATORS = ",;\t| "
 _HEADER_WITHIN_LINES = 100
 _NO_VALUE = ["", "-", "na", "n/a", "#n/a", "nan", "null", "none"]
+_COMMENT_OR_BLANK = r'^\s*"?#|^[\s,;|"]*$'
+# It starts like a comment, but is a row whose first cell a spreadsheet could not work out or show.
+_SPREADSHEET_ERROR = r'^\s*"?#([A-Z/0]+[!?]|N/A|##+)"?[,;|\t].*[0-9]'
 
 
 class Rows(NamedTuple):
@@ -79,7 +82,7 @@ def _find_header(path: Path, text: str, required: Collection[str]) -> _Header:
 def _parse(path: Path, block: Block, header: _Header, wanted: list[str]) -> Rows:
     text = pl.col("text")
     lines = pl.DataFrame({"text": block.text.split("\n")}).with_row_index("line", block.first_line)
-    lines = lines.filter(~text.str.contains(r'^\s*"?#|^[\s,;|"]*$'))
+    lines = lines.filter(~text.str.contains(_COMMENT_OR_BLANK) | text.str.contains(_SPREADSHEET_ERROR))
     if '"' in block.text:
         split = [_split(line, header.separator) for line in lines["text"]]
         lines = lines.with_columns(cells=pl.Series(split, dtype=pl.List(pl.String)))
@@ -88,6 +91,8 @@ def _parse(path: Path, block: Block, header: _Header, wanted: list[str]) -> Rows
     else:
         lines = lines.with_columns(cells=text.str.split(header.separator))
     _check_width(path, lines, len(header.names))
+    if header.separator == " ":
+        lines = _void_short_rows(lines, len(header.names))
     cells = lines.select(
         "line", **{n: pl.col("cells").list.get(header.names.index(n), null_on_oob=True) for n in wanted}
     )
@@ -115,14 +120,20 @@ def _check_width(path: Path, lines: pl.DataFrame, width: int) -> None:
             )
 
 
+def _void_short_rows(lines: pl.DataFrame, width: int) -> pl.DataFrame:
+    """Spaces do not show which cell is missing, so any of the others might be in the wrong column."""
+    short = pl.col("cells").list.len() < width
+    return lines.with_columns(cells=pl.when(short).then(["(too few cells)"] * width).otherwise("cells"))
+
+
 def _numbers(lines: pl.Series, cells: pl.Series) -> tuple[Floats, list[tuple[int, str]]]:
     numbers = cells.cast(pl.Float64, strict=False)
     if not numbers.null_count():
         return numbers.to_numpy(), []
     tidy = cells.str.strip_chars().str.strip_chars("'").str.replace("−", "-", literal=True)
-    tidy = tidy.str.replace_all(r"[\s']", "").str.replace(
-        r"^([+-]?[0-9]+),([0-9]+(?:[eE][+-]?[0-9]+)?)$", "$1.$2"
-    )
+    # Only after a sign or before a group of three digits: "4 5" is two numbers, not 45.
+    tidy = tidy.str.replace_all(r"^([+-])\s+|[\s']([0-9]{3})\b", "$1$2")
+    tidy = tidy.str.replace(r"^([+-]?[0-9]+),([0-9]+(?:[eE][+-]?[0-9]+)?)$", "$1.$2")
     numbers = tidy.cast(pl.Float64, strict=False)
     bad = numbers.is_null() & ~tidy.fill_null("").str.to_lowercase().is_in(_NO_VALUE)
     return numbers.to_numpy(), list(zip(lines.filter(bad), cells.filter(bad), strict=True))

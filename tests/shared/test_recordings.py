@@ -43,6 +43,28 @@ def test_a_bad_cell_drops_its_channel_and_is_named(tmp_path):
     assert "gyro_x_dps is not usable in 1 rows, first in line 5 ('ERR')" in notes[0]
 
 
+@pytest.mark.parametrize("cell", ["#DIV/0!", "#N/A", "#NAME?", "#####"])
+def test_a_spreadsheets_error_for_a_time_is_no_comment(tmp_path, cell):
+    samples, notes = read(tmp_path, (CLEAN.replace("0.03,", f"{cell},") + "#END, 30 rows\n").encode())
+    assert samples.time_us.tolist() == [10_000 * n for n in range(30) if n != 3]
+    assert "time_s is not usable in 1 rows, first in line 5" in notes[0]
+
+
+def test_a_missing_cell_between_spaces_moves_no_value_to_another_column(tmp_path):
+    samples, notes = read(tmp_path, CLEAN.replace("0.03,0.375", "0.03").replace(",", " ").encode())
+    assert samples.values[:, 3].tolist() == [n / 8 for n in range(30) if n != 3]
+    assert "first in line 5 ('(too few cells)')" in notes[0]
+
+
+@pytest.mark.parametrize(
+    ("cell", "value"), [("1 200.5", 1200.5), ("1'200", 1200), ("- 4.5", -4.5), ("4 5", np.nan)]
+)
+def test_a_space_joins_only_groups_of_thousands(tmp_path, cell, value):
+    samples, notes = read(tmp_path, CLEAN.replace("0.375", cell).encode())
+    np.testing.assert_equal(samples.values[3, 3], value)
+    assert bool(notes) == np.isnan(value)
+
+
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
@@ -60,7 +82,15 @@ def test_an_unusable_file_is_refused_with_its_place_and_cause(tmp_path, content,
         read(tmp_path, content)
 
 
-def test_a_pattern_names_its_bad_line(tmp_path):
-    (tmp_path / "p.csv").write_text("angle_deg,gain_db\n0,0\n1,minus three\n")
-    with pytest.raises(InputError, match="line 3: gain_db is 'minus three'"):
+@pytest.mark.parametrize(
+    ("row", "cause"),
+    [
+        ("1,minus three", "gain_db is 'minus three'"),
+        ("#REF!,-3", "angle_deg is '#REF!'"),
+        ("1,-inf", "gain_db has no finite value"),
+    ],
+)
+def test_a_pattern_names_its_bad_line(tmp_path, row, cause):
+    (tmp_path / "p.csv").write_text(f"angle_deg,gain_db\n0,0\n{row}\n")
+    with pytest.raises(InputError, match=f"line 3: {cause}"):
         read_pattern(tmp_path / "p.csv")

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from swaywatch.api import analyze
+from swaywatch.api import analyze, simulate
 from swaywatch.cli.report.extremes import typical_peak
 from swaywatch.cli.report.overview import Timeline
 from tests.support.processes import swaywatch
@@ -29,6 +29,16 @@ def test_analyze_writes_what_the_api_returns_and_a_page_that_stands_alone(simula
     assert "stiffen this mast" in page
     assert "<img src=x>" not in page
     assert set(re.findall(r'(?:src|href)="(\w+)', page)) == {"data"}
+
+
+def test_analyze_with_the_far_ends_recording_writes_the_hop(simulated, tmp_path):
+    near, antenna, far = simulated / "recording.csv", simulated / "antenna.csv", tmp_path / "far.csv"
+    simulate("sway-in-rain", seconds=60, far_end=True).recording.write_csv(far)
+    swaywatch("analyze", near, "--antenna", antenna, "--far", far, "--out", tmp_path / "out")
+
+    assert (tmp_path / "out/hop.csv").read_text() == analyze(near, antenna, far=far).hop.write_csv()
+    assert (tmp_path / "out/theta.csv").read_text() == analyze(near, antenna).theta.write_csv()
+    assert pl.read_csv(tmp_path / "out/hop.csv")[20:]["ends", "blame"].unique().rows() == [(2, "near")]
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,94 @@
+"""Pairing the two ends of a hop, on simulated recordings of both."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+import pytest
+
+from swaywatch.api import analyze
+from swaywatch.services.correlate.hops import Hop
+from swaywatch.shared.messages.links import Link
+from swaywatch.shared.messages.radio import encode_frames
+from swaywatch.shared.messages.topics import Topic
+from swaywatch.shared.simulation.link import Fade, SimulatedLink
+from swaywatch.shared.simulation.scenarios import SCENARIOS
+from tests.support.streams import on_memory, rms
+
+SECONDS, SETTLED_S = 60, 20
+ANTENNA = SCENARIOS["both-ends"].datasheet
+
+
+def both_ends(scenario):
+    """With rain that waits until the clear sky's level is known."""
+    scenario = replace(SCENARIOS[scenario], fades=(Fade(35, 95, 14),))
+    return (SimulatedLink(scenario, 0, far_end).stretch(0, SECONDS) for far_end in (False, True))
+
+
+@pytest.mark.parametrize(
+    ("scenario", "blame"),
+    [("sway-in-rain", "near"), ("far-end", "far"), ("both-ends", "both"), ("rain", None)],
+)
+def test_the_end_that_moves_is_blamed_and_each_part_has_its_size(scenario, blame):
+    """Within the 0.5 dB that the accuracy benchmark allows the pointing loss."""
+    near, far = both_ends(scenario)
+    hop = analyze(near.recording, ANTENNA, far=far.recording).hop
+    assert hop["time_s", "ends"].rows() == [(second, 2) for second in range(SECONDS)]
+    hop = hop[SETTLED_S:]
+    # Gusts have lulls, in which an end costs no signal.
+    assert hop["blame"].eq_missing(blame).mean() >= (0.9 if scenario == "both-ends" else 1)
+    truth = (
+        pl.DataFrame(near.truth).group_by(pl.col("time_s").floor(), maintain_order=True).mean()[SETTLED_S:]
+    )
+    assert rms((hop["sway_db"] + hop["misaligned_db"] - truth["pointing_loss_db"]).to_numpy()) < 0.5
+    assert rms((hop["far_sway_db"] + hop["far_misaligned_db"] - truth["far_loss_db"]).to_numpy()) < 0.5
+    assert rms((hop["path_fade_db"] - truth["path_loss_db"]).to_numpy()) < 0.5
+
+
+def test_the_far_recording_changes_nothing_of_this_ends_own_results():
+    near, far = both_ends("both-ends")
+    alone, paired = (analyze(near.recording, ANTENNA, far=other) for other in (None, far.recording))
+    assert alone.theta.equals(paired.theta)
+    assert alone.seconds.equals(paired.seconds)
+    assert alone.hop.is_empty()
+
+
+def test_an_end_that_falls_silent_leaves_the_others_rows():
+    near, far = both_ends("sway-in-rain")
+    hop = analyze(near.recording, ANTENNA, far=pl.DataFrame(far.recording).filter(pl.col("time_s") < 30)).hop
+    assert hop["ends"].to_list() == [2] * 30 + [1] * 30
+    assert hop[30:]["blame", "far_sway_db", "unexplained_db"].unique().rows() == [("near", None, None)]
+
+
+@pytest.fixture(scope="module")
+def summaries():
+    """Those of each end."""
+    ends = []
+    for name, made in zip("ab", both_ends("both-ends"), strict=True):
+        records = [(name, frame) for frame in encode_frames(name, 0, made.samples(), 100)]
+        ends.append(on_memory({name: Link(pattern=ANTENNA)}, records)[Topic.THETA_SUMMARY])
+    return ends
+
+
+def final_rows(arrivals):
+    hop = Hop()
+    return {row.second: row for summary in arrivals if (row := hop.add("hop", summary))}
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_final_rows_depend_on_neither_the_order_of_the_ends_nor_on_duplicates(summaries, seed):
+    """Each end's own seconds stay in order, as a partition keeps them, but any may come again."""
+    rng, queues, arrivals = np.random.default_rng(seed), [iter(end) for end in summaries], []
+    for end in rng.permutation([0, 1] * SECONDS):
+        arrivals.append(next(queues[end]))
+        arrivals += [arrivals[k] for k in rng.integers(len(arrivals), size=rng.integers(3))]
+    a, b = summaries
+    assert final_rows(arrivals) == final_rows(a + b) == final_rows(b + a)
+    assert [len(row.ends) for row in final_rows(arrivals).values()] == [2] * SECONDS
+
+
+def test_one_end_alone_has_a_row_for_every_second(summaries):
+    rows = final_rows(summaries[0])
+    assert list(rows) == list(range(SECONDS))
+    assert {end.link for row in rows.values() for end in row.ends} == {"a"}
+    assert rows[SECONDS - 1].blamed == ["a"]

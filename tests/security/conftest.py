@@ -5,6 +5,9 @@ import pytest
 import trustme
 from cryptography.hazmat.primitives import serialization
 
+from swaywatch.shared.kafka.broker import Broker
+from swaywatch.shared.kafka.security import read_security
+from tests.support.processes import NAMES
 from tools.kafka_broker import BrokerError, free_port, running_cluster
 
 _PROTOCOLS = {"TLS": "SSL", "MUTUAL": "SSL", "SASLTLS": "SASL_SSL", "SASL": "SASL_PLAINTEXT"}
@@ -13,7 +16,7 @@ _PROTOCOLS = {"TLS": "SSL", "MUTUAL": "SSL", "SASLTLS": "SASL_SSL", "SASL": "SAS
 @dataclass
 class SecureKafka:
     servers: dict[str, str]  # by listener
-    passwords: dict[str, str]  # of the user "radio", by mechanism
+    passwords: dict[str, str]  # by mechanism. The user "radio" may do anything; each service has a user too
 
 
 @pytest.fixture(scope="package")
@@ -54,6 +57,9 @@ def secure_kafka(pem):
         "ssl.keystore.location": pem["server"],
         "ssl.truststore.type": "PEM",
         "ssl.truststore.location": pem["ca"],
+        "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
+        "super.users": "User:ANONYMOUS;User:radio",
+        "ssl.principal.mapping.rules": "RULE:^.+$/radio/",
         "listener.name.mutual.ssl.client.auth": "required",
         "listener.name.sasltls.sasl.enabled.mechanisms": ",".join(passwords),
         "listener.name.sasltls.scram-sha-256.sasl.jaas.config": scram,
@@ -65,6 +71,7 @@ def secure_kafka(pem):
         "listener.name.sasl.scram-sha-256.sasl.jaas.config": scram,
     }
     users = [f"{kind}=[name=radio,password={word}]" for kind, word in passwords.items() if kind != "PLAIN"]
+    users += [f"SCRAM-SHA-256=[name={name},password={passwords['SCRAM-SHA-256']}]" for name in NAMES]
     listeners = {name: (protocol, ports[name]) for name, protocol in _PROTOCOLS.items()}
     try:
         with running_cluster([ports["PLAINTEXT"]], listeners, settings, users):
@@ -73,3 +80,18 @@ def secure_kafka(pem):
         if os.environ.get("CI") == "true":
             raise
         pytest.skip(f"no Kafka broker: {problem}")
+
+
+@pytest.fixture
+def connect(secure_kafka, pem, monkeypatch):
+    """Gives a Broker, and leaves its settings in the environment for the commands that the test runs."""
+
+    def connect(listener, settings, prefix="secure."):
+        password = secure_kafka.passwords.get(settings.get("SASL_MECHANISM"), "")
+        settings = {"SASL_PASSWORD": password, **settings}
+        environment = {f"SWAYWATCH_{name}": pem.get(value, value) for name, value in settings.items()}
+        for name, value in environment.items():
+            monkeypatch.setenv(name, value)
+        return Broker(secure_kafka.servers[listener], prefix, read_security(environment))
+
+    return connect

@@ -13,7 +13,6 @@ from aiokafka.admin import NewTopic
 from swaywatch.shared.errors import LogError
 from swaywatch.shared.kafka.admin import create_topics
 from swaywatch.shared.kafka.broker import Broker
-from swaywatch.shared.kafka.security import read_security
 from swaywatch.shared.messages.batches import encode_batches
 from swaywatch.shared.messages.params import TwoAxisParams
 from swaywatch.shared.messages.topics import Topic
@@ -62,21 +61,6 @@ REFUSED = {
     "no tls": ("TLS", {}, "may need TLS"),
     "needless tls": ("PLAINTEXT", TRUST, "may not use TLS"),
 }
-
-
-@pytest.fixture
-def connect(secure_kafka, pem, monkeypatch):
-    """Gives a Broker, and leaves its settings in the environment for the commands that the test runs."""
-
-    def connect(listener, settings, prefix="secure."):
-        password = secure_kafka.passwords.get(settings.get("SASL_MECHANISM"), "")
-        settings = {"SASL_PASSWORD": password, **settings}
-        environment = {f"SWAYWATCH_{name}": pem.get(value, value) for name, value in settings.items()}
-        for name, value in environment.items():
-            monkeypatch.setenv(name, value)
-        return Broker(secure_kafka.servers[listener], prefix, read_security(environment))
-
-    return connect
 
 
 async def enter(client):

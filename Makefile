@@ -2,7 +2,7 @@ PYTHON ?= python3
 PORT ?= 9092
 BIN := .venv/bin
 
-.PHONY: demo test lint kafka install-check accuracy bench chaos
+.PHONY: demo test lint kafka install-check accuracy bench chaos fuzz
 
 demo: .venv/ready  ## A simulated fleet through every service, with no broker
 	$(BIN)/swaywatch demo $(ARGS)
@@ -29,6 +29,9 @@ bench: .venv/ready  ## Speed, latency and memory beside their baselines, with a 
 
 chaos: .venv/ready  ## Kills, freezes and broker faults at full length
 	$(BIN)/pytest tests/chaos --full --timeout 1500 $(ARGS)
+
+fuzz: .venv/ready  ## Damaged input for every parser, and hostile samples for the services
+	$(BIN)/python tools/fuzz.py $(ARGS)
 
 install-check: .venv/ready  ## The wheel and a git install, each used outside the checkout
 	tools/install_check.sh

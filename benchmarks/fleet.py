@@ -50,7 +50,7 @@ class _Positions(msgspec.Struct):
 def run_fleet(broker: Broker, links: int, seconds: int, folder: Path, form: str = "binary") -> Run:
     """`form` is binary, json, or gateway: binary frames of up to 50 radios in one record."""
     asyncio.run(create_topics(broker, PARTITIONS, None, 1))
-    services = {name: ServiceProcess(name, broker, folder) for name in NAMES}
+    services = {name: ServiceProcess(name, broker, folder, "--max-link-series", 20) for name in NAMES}
     try:
         for service in services.values():
             service.wait_ready()

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import msgspec
 
-from swaywatch.services.correlate.split import PATH_FADE_DB, ClearSky, Splitter, hundredths
+from swaywatch.services.correlate.split import CLEAR_SKY, PATH_FADE_DB, SPLITTER, below_clear_db, split
 from swaywatch.shared.messages.results import HopEnd, HopSecond, Summary
 
 # How far one end may run ahead of the other and still be paired.
@@ -37,8 +37,9 @@ _PACKED = struct.Struct("<q5f4?")
 
 class _End(msgspec.Struct):
     last: tuple[int, int] = (-1, 0)  # epoch and second
-    splitter: Splitter = msgspec.field(default_factory=Splitter)
-    clear: ClearSky = msgspec.field(default_factory=ClearSky)  # with both ends' losses removed
+    splitter: bytearray = msgspec.field(default_factory=lambda: bytearray(SPLITTER.itemsize))
+    # With both ends' losses removed.
+    clear: bytearray = msgspec.field(default_factory=lambda: bytearray(CLEAR_SKY.itemsize))
     waiting: bytearray = msgspec.field(default_factory=bytearray)
 
     def take(self, second: int) -> _Seen | None:
@@ -57,13 +58,14 @@ class Hop(msgspec.Struct):
         """None for a summary that has come before."""
         link, end = summary.link, self.ends.pop(summary.link, None) or _End()
         # If a radio is replaced under a new id, the end that has been quiet for longest makes way.
-        self.ends = dict(list(self.ends.items())[-1:])
+        if len(self.ends) > 1:
+            del self.ends[next(iter(self.ends))]
         other_link, other = next(iter(self.ends.items()), ("", None))
         self.ends[link] = end
         if (summary.epoch, summary.second) <= end.last:
             return None
         if summary.epoch != end.last[0]:
-            end.splitter, end.clear = Splitter(), ClearSky()
+            end.splitter, end.clear = bytearray(SPLITTER.itemsize), bytearray(CLEAR_SKY.itemsize)
             if summary.second <= end.last[1]:
                 end.waiting.clear()
         end.last = summary.epoch, summary.second
@@ -85,8 +87,8 @@ class Hop(msgspec.Struct):
         )
 
 
-def _pack(summary: Summary, splitter: Splitter) -> bytes:
-    causes = splitter.split(summary)
+def _pack(summary: Summary, splitter: bytearray) -> bytes:
+    causes = split(splitter, summary)
     path_dbm = math.nan if summary.path_level_dbm is None else summary.path_level_dbm
     losses_db = summary.loss_mean_db, min(summary.offset_db, summary.loss_mean_db), summary.loss_peak_db
     flags = summary.valid, causes.sway, causes.far_sway, causes.misaligned
@@ -97,7 +99,7 @@ def _paired(hop: str, ends: list[tuple[str, _End, _Seen]]) -> HopSecond:
     fades_db, blamed = [], []
     for (link, end, seen), (_, _, far) in zip(ends, ends[::-1], strict=True):
         is_exact = seen.valid and far.valid and not math.isnan(seen.path_dbm)
-        fades_db.append(end.clear.fade_db(seen.path_dbm + far.loss_db) if is_exact else None)
+        fades_db.append(below_clear_db(end.clear, seen.path_dbm + far.loss_db) if is_exact else None)
         # An end that cannot see itself is blamed for the ripple that the other end cannot explain.
         if seen.sway or seen.misaligned or (far.far_sway and far.valid and not seen.valid):
             blamed.append(link)
@@ -105,16 +107,21 @@ def _paired(hop: str, ends: list[tuple[str, _End, _Seen]]) -> HopSecond:
     known_db = [fade_db for fade_db in fades_db if fade_db is not None]
     path_db = min(known_db) if known_db else max(seen.path_fade_db for _, _, seen in ends)
     rows = [
-        _end_row(link, seen, None if fade_db is None else hundredths(fade_db - path_db))
+        _end_row(link, seen, None if fade_db is None else _hundredths(fade_db - path_db))
         for (link, _, seen), fade_db in zip(ends, fades_db, strict=True)
     ]
     return _row(hop, ends[0][2].second, path_db, rows, blamed)
 
 
 def _end_row(link: str, seen: _Seen, unexplained_db: float | None) -> HopEnd:
-    sway_db, offset_db = hundredths(seen.loss_db - seen.offset_db), hundredths(seen.offset_db)
-    return HopEnd(link, seen.valid, sway_db, offset_db, hundredths(seen.peak_db), unexplained_db)
+    sway_db, offset_db = _hundredths(seen.loss_db - seen.offset_db), _hundredths(seen.offset_db)
+    return HopEnd(link, seen.valid, sway_db, offset_db, _hundredths(seen.peak_db), unexplained_db)
 
 
 def _row(hop: str, second: int, path_db: float, ends: list[HopEnd], blamed: list[str]) -> HopSecond:
-    return HopSecond(hop, second, blamed, path_db >= PATH_FADE_DB, hundredths(path_db), ends)
+    return HopSecond(hop, second, blamed, path_db >= PATH_FADE_DB, _hundredths(path_db), ends)
+
+
+def _hundredths(value: float) -> float:
+    """Several times quicker than round(value, 2)."""
+    return (value * 100 + 0.5) // 1 / 100

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from swaywatch.shared.algebra import across, dot, unit, vector
+from swaywatch.shared.algebra import across, add_scaled, dot, unit, vector
 from swaywatch.shared.arrays import Ints, Singles
 from swaywatch.shared.kernels import Fields, inner, kernel
 from swaywatch.shared.messages.channels import GYRO_X, LEVEL, WIDTH
@@ -128,10 +128,7 @@ def _add_products(s: Fields, signals: Singles, count: int) -> None:
             signals[row, j] = s.past[row, j]
             s.cross[row, j] *= np.float32(_KEPT_EACH_SECOND) * (abs(s.cross[row, j]) > 1e-25)
         for k in range(count):
-            level = signals[12, _LAGS + k]
-            earlier = signals[row, k + 1 :]
-            for j in range(_LAGS):
-                s.cross[row, j] += level * earlier[j]
+            add_scaled(s.cross[row], signals[12, _LAGS + k], signals[row, k + 1 :], _LAGS)
         for j in range(_LAGS):
             s.past[row, j] = signals[row, count + j]
 

@@ -1,106 +1,154 @@
 """Splits each second's fade by cause, from one link's summaries alone."""
 
-from typing import NamedTuple
+import math
 
-import msgspec
+import numpy as np
 
 from swaywatch.services.correlate.mast import balance
+from swaywatch.shared.kernels import Fields, inner, kernel
 from swaywatch.shared.messages.results import Causes, Reason, Summary
 
 HARMFUL_DB = 1.0
 PATH_FADE_DB = 2.5
 # Long enough to hold a whole cycle of the slowest mast.
 _RECENT_S = 5
-# One passing object makes one dip. The slowest mast makes this many in this time.
+# One passing object makes one dip. The slowest mast dips in this many seconds of these.
 _FEWEST_DIPS, _DIPS_WITHIN_S = 3, 8
 # Rain flickers, and this end's sway leaves a residue, by up to this share of their dB.
 _FLICKER = 0.1
 # The clear-sky level sinks slowly, so that a lasting change becomes the new normal within a day or two.
 _CLEAR_SINKS_DB_PER_S = 0.5 / 3600
-# Only a level that has lasted half of this is kept, so a short error of θ cannot raise it for good.
+# Only a level that has lasted a third of this is kept, so a short error of θ cannot raise it for good.
 _CLEAR_OVER_S = 31
 
 
-class ClearSky(msgspec.Struct, gc=False):
-    """The highest level that the path has held for some seconds."""
+_GAP, _NO_GYRO = Reason.GAP, Reason.NO_GYRO
+# While θ is this unsure, in beamwidths, the turning may yet prove to be roll.
+_UNSURE = 0.15
 
-    levels_dbm: list[float] = []
-    level_dbm: float | None = None
-
-    def fade_db(self, level_dbm: float) -> float:
-        """Takes in one second's level, and returns how far it is below the clear sky's."""
-        self.levels_dbm.append(level_dbm)
-        median_dbm = sorted(self.levels_dbm)[len(self.levels_dbm) // 2]
-        clear_dbm = (
-            median_dbm if self.level_dbm is None else max(self.level_dbm - _CLEAR_SINKS_DB_PER_S, median_dbm)
-        )
-        if len(self.levels_dbm) == _CLEAR_OVER_S:
-            self.level_dbm = clear_dbm
-            del self.levels_dbm[0]
-        return max(clear_dbm - level_dbm, 0.0)
-
-
-class _Second(NamedTuple):
-    second: int
-    loss_min_db: float
-    loss_peak_db: float
-    swing_low_deg: float
-    swing_high_deg: float
-    path_peak_dbm: float
-    ripple_db: float
-    dips: int
+_CLEAR = [
+    ("levels_dbm", "<f8", _CLEAR_OVER_S),
+    ("sorted_dbm", "<f8", _CLEAR_OVER_S),
+    ("levels", "<i8"),
+    ("clear_dbm", "<f8"),
+]
+CLEAR_SKY = np.dtype(_CLEAR)
+_SECOND = ("loss_min_db", "loss_peak_db", "swing_low_deg", "swing_high_deg", "path_peak_dbm", "ripple_db")
+SPLITTER = np.dtype(
+    [
+        *_CLEAR,
+        ("second", "<i8", _DIPS_WITHIN_S),
+        ("has", "<i8", _DIPS_WITHIN_S),
+        *((name, "<f8", _DIPS_WITHIN_S) for name in _SECOND),
+    ]
+)
 
 
-class Splitter(msgspec.Struct):
-    past: list[_Second] = []
-    clear: ClearSky = msgspec.field(default_factory=ClearSky)
-
-    def split(self, now: Summary) -> Causes:
-        causes = Causes(now.link, now.epoch, now.second, now.samples)
-        if now.reason in (Reason.WARMING_UP, Reason.DISAGREES):
-            return causes
-        peak_dbm = -1e3 if now.path_peak_dbm is None else now.path_peak_dbm
-        latest = _Second(
-            now.second, now.loss_min_db, now.loss_peak_db, now.swing_low_deg, now.swing_high_deg, peak_dbm, now.ripple_db, now.dips
-        )  # fmt: skip
-        self.past = [old for old in self.past if old.second > now.second - _DIPS_WITHIN_S]
-        self.past.append(latest)
-        seconds, lows_db, peaks_db, lows_deg, highs_deg, paths_dbm, ripples_db, dips = zip(
-            *self.past, strict=True
-        )
-        recent = sum(second <= now.second - _RECENT_S for second in seconds)
-        swing_db = max(peaks_db[recent:]) - min(lows_db[recent:])
-        causes.sway, causes.misaligned = swing_db >= HARMFUL_DB, now.offset_db >= HARMFUL_DB
-        if causes.sway and now.offset_deg is not None:
-            causes.balance = balance(min(lows_deg[recent:]), max(highs_deg[recent:]))
-
-        path_db, ripples = 0.0, sum(dips) >= _FEWEST_DIPS
-        if now.path_level_dbm is not None:
-            # The far end's sway only ever takes away, so the path's own level is at the ripple's crests.
-            path_dbm = max(paths_dbm[-3:]) if ripples else now.path_level_dbm
-            path_db = self.clear.fade_db(path_dbm)
-            causes.path_fade = path_db >= PATH_FADE_DB
-            causes.far_sway = ripples and max(ripples_db[recent:]) >= max(
-                HARMFUL_DB, _FLICKER * (path_db + swing_db)
-            )
-        _share_out(causes, now, path_db, path_dbm if now.path_level_dbm is not None else 0.0)
+def split(state: bytearray, now: Summary) -> Causes:
+    """`state` is one link's SPLITTER."""
+    causes = Causes(now.link, now.epoch, now.second, now.samples)
+    if now.reason and now.reason is not _GAP and now.reason is not _NO_GYRO:
         return causes
+    level_dbm, mean_dbm, peak_dbm = now.level_min_dbm, now.path_level_dbm, now.path_peak_dbm
+    if level_dbm is None or mean_dbm is None or peak_dbm is None:
+        level_dbm = mean_dbm = peak_dbm = math.nan
+    is_unsure = now.theta_std_deg > _UNSURE * now.beamwidth_deg and now.level_min_dbm is not None
+    flags, low_deg, high_deg, parts_db = _split(
+        state, now.second, now.loss_min_db, now.loss_peak_db, is_unsure,
+        now.swing_low_deg, now.swing_high_deg, now.offset_db, level_dbm, now.loss_at_min_db, mean_dbm, peak_dbm,
+        now.ripple_db,
+    )  # fmt: skip
+    causes.sway, causes.far_sway, causes.path_fade, causes.misaligned = flags
+    (
+        causes.fade_db,
+        causes.sway_db,
+        causes.far_sway_db,
+        causes.path_fade_db,
+        causes.misaligned_db,
+        causes.unexplained_db,
+    ) = parts_db
+    if causes.sway and now.offset_deg is not None:
+        causes.balance = balance(low_deg, high_deg)
+    return causes
 
 
-def _share_out(causes: Causes, now: Summary, path_db: float, path_dbm: float) -> None:
-    """At the second's lowest level, so that the parts add up to the fade that the modem met."""
-    own_db = now.loss_peak_db if now.level_min_dbm is None else now.loss_at_min_db
-    rest_db = 0.0 if now.level_min_dbm is None else path_dbm - now.level_min_dbm - own_db
-    misaligned_db = min(now.offset_db, own_db)
-    far_db = max(rest_db, 0.0) if causes.far_sway else 0.0
-    causes.sway_db, causes.misaligned_db = hundredths(own_db - misaligned_db), hundredths(misaligned_db)
-    causes.far_sway_db, causes.path_fade_db = hundredths(far_db), hundredths(path_db)
-    causes.unexplained_db, causes.fade_db = (
-        hundredths(rest_db - far_db),
-        hundredths(own_db + rest_db + path_db),
+@kernel
+def _split(
+    state: bytearray,
+    second: int,
+    loss_min_db: float,
+    loss_peak_db: float,
+    is_unsure: bool,
+    low_deg: float,
+    high_deg: float,
+    offset_db: float,
+    level_dbm: float,
+    loss_at_min_db: float,
+    path_dbm: float,
+    crest_dbm: float,
+    ripple_db: float,
+) -> tuple[tuple[bool, bool, bool, bool], float, float, tuple[float, float, float, float, float, float]]:
+    s, slot = np.frombuffer(state, SPLITTER)[0], second % _DIPS_WITHIN_S
+    s.second[slot], s.has[slot], s.path_peak_dbm[slot], s.ripple_db[slot] = second, 1, crest_dbm, ripple_db
+    s.loss_min_db[slot], s.loss_peak_db[slot] = (
+        (math.inf, -math.inf) if is_unsure else (loss_min_db, loss_peak_db)
     )
+    s.swing_low_deg[slot], s.swing_high_deg[slot] = low_deg, high_deg
+    least_db, most_db, dipping_s = math.inf, -math.inf, 0
+    for k in range(_DIPS_WITHIN_S):
+        age_s = second - s.second[k] if s.has[k] else _DIPS_WITHIN_S
+        dipping_s += age_s < _DIPS_WITHIN_S and s.ripple_db[k] > 0
+        if age_s < _RECENT_S:
+            least_db, most_db = min(least_db, s.loss_min_db[k]), max(most_db, s.loss_peak_db[k])
+            low_deg, high_deg = min(low_deg, s.swing_low_deg[k]), max(high_deg, s.swing_high_deg[k])
+            ripple_db = max(ripple_db, s.ripple_db[k])
+        if age_s < 3 and s.path_peak_dbm[k] > crest_dbm:
+            crest_dbm = s.path_peak_dbm[k]
+    swing_db, ripples = max(most_db - least_db, 0.0), dipping_s >= _FEWEST_DIPS
+
+    # The parts are taken at the second's lowest level, so that they add up to the fade that the modem met.
+    own_db, rest_db, path_db, far_sway = loss_peak_db, 0.0, 0.0, False
+    if not math.isnan(level_dbm):
+        # The far end's sway only ever takes away, so the path's own level is at the ripple's crests.
+        path_dbm = crest_dbm if ripples else path_dbm
+        own_db, rest_db, path_db = (
+            loss_at_min_db,
+            path_dbm - level_dbm - loss_at_min_db,
+            _below_clear_db(s, path_dbm),
+        )
+        far_sway = ripples and ripple_db >= max(HARMFUL_DB, _FLICKER * (path_db + swing_db))
+    misaligned_db, far_db = min(offset_db, own_db), max(rest_db, 0.0) * far_sway
+    flags = swing_db >= HARMFUL_DB, far_sway, path_db >= PATH_FADE_DB, offset_db >= HARMFUL_DB
+    own = _hundredths(own_db + rest_db + path_db), _hundredths(own_db - misaligned_db), _hundredths(far_db)
+    others = _hundredths(path_db), _hundredths(misaligned_db), _hundredths(rest_db - far_db)
+    return flags, low_deg, high_deg, own + others
 
 
-def hundredths(value: float) -> float:
-    """Several times quicker than round(value, 2)."""
-    return (value * 100 + 0.5) // 1 / 100
+@kernel
+def below_clear_db(state: bytearray, level_dbm: float) -> float:
+    """`state` is a CLEAR_SKY."""
+    return _below_clear_db(np.frombuffer(state, CLEAR_SKY)[0], level_dbm)
+
+
+@inner
+def _below_clear_db(s: Fields, level_dbm: float) -> float:
+    """Takes in one second's level. Clear sky is the highest that the path has held for some seconds."""
+    slot, at = s.levels % _CLEAR_OVER_S, min(s.levels, _CLEAR_OVER_S - 1)
+    if s.levels >= _CLEAR_OVER_S:
+        while s.sorted_dbm[at] != s.levels_dbm[slot]:
+            at -= 1
+    s.levels_dbm[slot], s.levels = level_dbm, s.levels + 1
+    count = min(s.levels, _CLEAR_OVER_S)
+    while at > 0 and s.sorted_dbm[at - 1] > level_dbm:
+        s.sorted_dbm[at], at = s.sorted_dbm[at - 1], at - 1
+    while at < count - 1 and s.sorted_dbm[at + 1] < level_dbm:
+        s.sorted_dbm[at], at = s.sorted_dbm[at + 1], at + 1
+    s.sorted_dbm[at] = level_dbm
+    held_dbm = s.sorted_dbm[count * 2 // 3]
+    s.clear_dbm = max(s.clear_dbm - _CLEAR_SINKS_DB_PER_S, held_dbm) if s.levels > _CLEAR_OVER_S else held_dbm
+    return max(s.clear_dbm - level_dbm, 0.0)
+
+
+@inner
+def _hundredths(value: float) -> float:
+    return np.rint(value * 100) / 100 + 0.0

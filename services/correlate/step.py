@@ -1,6 +1,6 @@
 """Correlate's step: when a second closes, waits for its summary and names its causes; and pairs hops."""
 
-import itertools
+from contextlib import closing
 
 import msgspec
 from msgspec.structs import replace
@@ -29,26 +29,31 @@ class CorrelateState(msgspec.Struct):
 def step(state: CorrelateState, inputs: Inputs, out: Outbox) -> None:
     samples, side = inputs[Topic.SAMPLES], inputs[Topic.THETA_SUMMARY]
 
-    def handle(position: Position, item: LinkItem) -> bool:
-        track, frame = state.tracks.get(item.link), item if isinstance(item, Frame) else None
-        if not (track and frame and frame.second == track.second and frame.epoch == track.epoch):
-            if track and track.is_open:
-                summary = state.summaries.take(side, out, position, (item.link, track.epoch, track.second))
-                if summary is None:
-                    return False
-                causes, events = track.close_second(summary, state.settings[item.link].settings)
-                out.emit(Topic.CAUSES, position, causes)
-                for event in events:
-                    out.emit(Topic.EVENTS, position, event)
-            track = _move_on(state, item, position, out)
-            if isinstance(item, Eviction):
-                state.summaries.forget(item.link, side, out, position)
-        if track and frame and track.is_open:
-            track.time_us += frame.time_us
-            track.values += frame.values
-        return True
-
-    follow_samples(samples, out, state.settings, handle)
+    with closing(follow_samples(samples, out, state.settings)) as items:
+        for position, item in items:
+            track = state.tracks.get(item.link)
+            if (
+                track is None
+                or type(item) is not Frame
+                or item.second != track.second
+                or item.epoch != track.epoch
+            ):
+                if track and track.is_open:
+                    summary = state.summaries.take(
+                        side, out, position, (item.link, track.epoch, track.second)
+                    )
+                    if summary is None:
+                        break
+                    causes, events = track.close_second(summary, state.settings[item.link].settings)
+                    out.emit(Topic.CAUSES, position, causes)
+                    for event in events:
+                        out.emit(Topic.EVENTS, position, event)
+                track = _move_on(state, item, position, out)
+                if type(item) is Eviction:
+                    state.summaries.forget(item.link, side, out, position)
+            if track is not None and track.is_open and type(item) is Frame:
+                track.time_us += item.time_us
+                track.values += item.values
     state.summaries.read_through(side, out, samples.seen)
     _pair_ends(state, inputs[Topic.HOP_ENDS], out)
 
@@ -72,20 +77,18 @@ def _move_on(state: CorrelateState, item: LinkItem, position: Position, out: Out
 
 
 def _pair_ends(state: CorrelateState, ends: Cursor, out: Outbox) -> None:
-    offset, indices = -1, itertools.count()
-    while entry := ends.peek(out):
-        record, summary = ends.records[0], entry[1]
-        if record.offset != offset:
-            offset, indices = record.offset, itertools.count()
-        if summary.hop:
-            hop = state.hops.get(summary.hop) or state.hops.setdefault(summary.hop, Hop())
-            hop.heard_ms = record.time_ms
-            if row := hop.add(summary.hop, summary):
-                out.emit(Topic.HOPS, (offset, next(indices)), row)
+    while entries := ends.pending(out):
+        record = ends.records[0]
+        for index, (_, summary) in enumerate(entries):
+            if name := summary.hop:
+                hop = state.hops.get(name) or state.hops.setdefault(name, Hop())
+                hop.heard_ms = record.time_ms
+                if row := hop.add(name, summary):
+                    out.emit(Topic.HOPS, (record.offset, index), row)
         if record.time_ms - state.hops_swept_ms > _HOP_FORGOTTEN_MS:
             state.hops = {name: hop for name, hop in state.hops.items() if hop.heard_ms > state.hops_swept_ms}
             state.hops_swept_ms = record.time_ms
-        ends.drop()
+        ends.drop(len(entries))
 
 
 SERVICE = Service(
@@ -94,5 +97,5 @@ SERVICE = Service(
     state_topic=Topic.CORRELATE_STATE,
     state_type=CorrelateState,
     step=step,
-    turn_ms=200,
+    turn_ms=250,
 )

@@ -5,7 +5,7 @@ import msgspec
 from swaywatch.services.correlate import modes, motion
 from swaywatch.services.correlate.events import Events
 from swaywatch.services.correlate.mast import feed_shift_deg
-from swaywatch.services.correlate.split import Splitter
+from swaywatch.services.correlate.split import SPLITTER, split
 from swaywatch.shared.messages.channels import CHANNELS
 from swaywatch.shared.messages.links import Link
 from swaywatch.shared.messages.results import STRONG_CORRELATION, Causes, Event, Kind, Summary
@@ -13,6 +13,7 @@ from swaywatch.shared.messages.samples import Frame
 
 # A shift this large moves the loss at the 3 dB point by over half a dB.
 _FEED_SHIFT_BEAMWIDTHS = 0.05
+_CERTAIN_CORRELATION = 0.9
 _AXES = [name.rpartition("_")[0] for name in CHANNELS]
 
 
@@ -25,14 +26,14 @@ class Track(msgspec.Struct):
     time_us: bytearray = msgspec.field(default_factory=bytearray)
     values: bytearray = msgspec.field(default_factory=bytearray)
     motion: bytearray = msgspec.field(default_factory=lambda: bytearray(motion.STATE.itemsize))
-    splitter: Splitter = msgspec.field(default_factory=Splitter)
+    splitter: bytearray = msgspec.field(default_factory=lambda: bytearray(SPLITTER.itemsize))
 
     @classmethod
     def start(cls, frame: Frame) -> "Track":
         return cls(frame.epoch, frame.second, Events(frame.link, frame.epoch))
 
     def close_second(self, summary: Summary, link: Link) -> tuple[Causes, list[Event]]:
-        causes = self.last = self.splitter.split(summary)
+        causes = self.last = split(self.splitter, summary)
         plain, doubled, channel, axis, sway_deg, lean_deg = motion.digest(
             self.motion, self.time_us, self.values
         )
@@ -52,12 +53,14 @@ class Track(msgspec.Struct):
 
 
 def _holding(causes: Causes, summary: Summary, lean_deg: float, link: Link) -> dict[Kind, float]:
+    # The level follows this end's motion, though by the gyro that is far too small: a wrong unit, say.
+    is_understated = causes.far_sway and not causes.sway and causes.correlation >= _CERTAIN_CORRELATION
     flagged = (
         (causes.sway, Kind.SWAY, causes.sway_db),
         (causes.far_sway, Kind.FAR_SWAY, causes.far_sway_db),
         (causes.path_fade, Kind.PATH_FADE, causes.path_fade_db),
         (causes.misaligned, Kind.MISALIGNED, summary.offset_db),
-        (summary.fits_pattern is False, Kind.PATTERN_MISMATCH, 0.0),
+        (summary.fits_pattern is False or is_understated, Kind.PATTERN_MISMATCH, 0.0),
     )
     holding = {kind: size_db for holds, kind, size_db in flagged if holds}
     if link.mast_height_m and link.hop_length_m:

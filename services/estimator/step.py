@@ -1,5 +1,7 @@
 """The estimator's step: joins each frame with the parameters of its own second, and runs the filter."""
 
+from contextlib import closing
+
 import msgspec
 
 from swaywatch.services.estimator.single_axis.model import SingleAxis
@@ -10,7 +12,7 @@ from swaywatch.shared.messages.params import Params, TwoAxisParams
 from swaywatch.shared.messages.results import Theta
 from swaywatch.shared.messages.samples import Eviction, Frame, Settings
 from swaywatch.shared.messages.topics import Topic
-from swaywatch.shared.runtime.follow import LinkItem, follow_samples
+from swaywatch.shared.runtime.follow import follow_samples
 from swaywatch.shared.runtime.join import Join
 from swaywatch.shared.runtime.step import Inputs, Outbox, Service
 
@@ -36,27 +38,25 @@ def step(state: EstimatorState, inputs: Inputs, out: Outbox) -> None:
     samples, side = inputs[Topic.SAMPLES], inputs[Topic.PARAMS]
     thetas: list[Entry] = []
 
-    def handle(position: Position, item: LinkItem) -> bool:
-        track = state.tracks.get(item.link)
-        if not isinstance(item, Frame):
-            _close_second(track, state.settings[item.link], position, out)
-            if isinstance(item, Eviction):
-                state.tracks.pop(item.link, None)
-                state.params.forget(item.link, side, out, position)
-            return True
-        if not track or track.second != item.second or track.epoch != item.epoch:
-            # Wait before anything is written: outputs that share a position must leave together.
-            params = state.params.take(side, out, position, (item.link, item.epoch, item.second))
-            if params is None:
-                return False
-            _close_second(track, state.settings[item.link], position, out)
-            track = state.tracks[item.link] = _begin_second(track, params, state.settings[item.link])
-        theta = track.model.advance(item)
-        if track.calm_deg is None or _has_stirred(theta, track):
-            thetas.append((position, theta))
-        return True
-
-    follow_samples(samples, out, state.settings, handle)
+    with closing(follow_samples(samples, out, state.settings)) as items:
+        for position, item in items:
+            track = state.tracks.get(item.link)
+            if type(item) is not Frame:
+                _close_second(track, state.settings[item.link], position, out)
+                if type(item) is Eviction:
+                    state.tracks.pop(item.link, None)
+                    state.params.forget(item.link, side, out, position)
+                continue
+            if track is None or track.second != item.second or track.epoch != item.epoch:
+                # Wait before anything is written: outputs that share a position must leave together.
+                params = state.params.take(side, out, position, (item.link, item.epoch, item.second))
+                if params is None:
+                    break
+                _close_second(track, state.settings[item.link], position, out)
+                track = state.tracks[item.link] = _begin_second(track, params, state.settings[item.link])
+            theta = track.model.advance(item)
+            if track.calm_deg is None or _has_stirred(theta, track):
+                thetas.append((position, theta))
     state.params.read_through(side, out, samples.seen)
     if thetas:
         out.entries[Topic.THETA] = thetas

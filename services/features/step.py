@@ -7,10 +7,9 @@ from swaywatch.services.features.two_axis.model import TwoAxis
 from swaywatch.shared.messages.batches import Position
 from swaywatch.shared.messages.links import Link
 from swaywatch.shared.messages.models import Model
-from swaywatch.shared.messages.params import Params
 from swaywatch.shared.messages.samples import Eviction, Frame, Settings
 from swaywatch.shared.messages.topics import Topic
-from swaywatch.shared.runtime.follow import LinkItem, follow_samples
+from swaywatch.shared.runtime.follow import follow_samples
 from swaywatch.shared.runtime.step import Inputs, Outbox, Service
 
 
@@ -26,30 +25,27 @@ class FeaturesState(msgspec.Struct):
 
 
 def step(state: FeaturesState, inputs: Inputs, out: Outbox) -> None:
-    def handle(position: Position, item: LinkItem) -> bool:
-        if isinstance(item, Frame):
-            for params in _advance(state, item):
-                out.emit(Topic.PARAMS, position, params)
-        elif isinstance(item, Eviction):
+    for position, item in follow_samples(inputs[Topic.SAMPLES], out, state.settings):
+        if type(item) is Frame:
+            track = state.tracks.get(item.link)
+            if track is None or item.second + 2 > track.next_second or item.epoch != track.epoch:
+                track = _begin_second(state, item, position, out)
+            track.model.add(item)
+        elif type(item) is Eviction:
             state.tracks.pop(item.link, None)
-        return True
-
-    follow_samples(inputs[Topic.SAMPLES], out, state.settings, handle)
 
 
-def _advance(state: FeaturesState, frame: Frame) -> list[Params]:
-    track, second, due = state.tracks.get(frame.link), frame.second, []
-    if track is None or track.epoch != frame.epoch or second + 2 > track.next_second:
-        link = state.settings[frame.link].settings
-        if track is None or track.epoch != frame.epoch:
-            track = state.tracks[frame.link] = Track(frame.epoch, second, _new_model(link, second))
-        elif isinstance(track.model, TwoAxis) != (link.model == Model.TWO_AXIS):
-            track.model = _new_model(link, second)
-        # A new link, or one back from a gap, has not had the parameters of its present second either.
-        due = [track.model.params(frame, s, link) for s in range(max(track.next_second, second), second + 2)]
-        track.next_second = second + 2
-    track.model.add(frame)
-    return due
+def _begin_second(state: FeaturesState, frame: Frame, position: Position, out: Outbox) -> Track:
+    track, link = state.tracks.get(frame.link), state.settings[frame.link].settings
+    if track is None or track.epoch != frame.epoch:
+        track = state.tracks[frame.link] = Track(frame.epoch, frame.second, _new_model(link, frame.second))
+    elif isinstance(track.model, TwoAxis) != (link.model == Model.TWO_AXIS):
+        track.model = _new_model(link, frame.second)
+    # A new link, or one back from a gap, has not had the parameters of its present second either.
+    for second in range(max(track.next_second, frame.second), frame.second + 2):
+        out.emit(Topic.PARAMS, position, track.model.params(frame, second, link))
+    track.next_second = frame.second + 2
+    return track
 
 
 def _new_model(link: Link, second: int) -> SingleAxis | TwoAxis:

@@ -61,6 +61,8 @@ def decode_record(value: bytes) -> list[RadioFrame]:
     if not value:
         raise InputError("the record is empty")
     frames = list(_binary_frames(value)) if value.startswith(_MAGIC) else _json_frames(value)
+    if not frames:
+        raise InputError("the record holds no frame")
     for frame in frames:
         check_id(frame.link)
         if not 0 < len(frame.samples.time_us) <= MAX_FRAME_SAMPLES:

@@ -1,11 +1,16 @@
 """What subscribers read: θ, its summaries, causes, events and dead letters."""
 
 from enum import IntEnum, StrEnum
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import msgspec
 
 from swaywatch.shared.messages.models import Model
+
+if TYPE_CHECKING:
+    Buffer = bytes | bytearray  # a kernel's result goes out as it is
+else:
+    Buffer = bytes
 
 
 class Reason(IntEnum):
@@ -34,9 +39,9 @@ class Theta(msgspec.Struct, array_like=True, gc=False):
     epoch: int
     model: Model
     time_us: bytes  # int64, little-endian
-    rows: bytes  # float32, little-endian: a row of the model's THETA_COLUMNS for each time
+    rows: Buffer  # float32, little-endian: a row of the model's THETA_COLUMNS for each time
     # float32: az, el and the standard error of θ, from the last sample on in steps of FORECAST_STEP_S
-    forecast: bytes = b""
+    forecast: Buffer = b""
 
 
 class Summary(msgspec.Struct, gc=False):

@@ -3,7 +3,7 @@
 import msgspec
 import numpy as np
 
-from swaywatch.shared.messages.channels import CHANNELS, Samples
+from swaywatch.shared.messages.channels import WIDTH, Samples
 from swaywatch.shared.messages.links import Link
 
 
@@ -25,14 +25,14 @@ class Frame(msgspec.Struct, tag="frame", array_like=True, gc=False):
     values: bytes  # float32, little-endian, a row of CHANNELS for each time
 
     def __post_init__(self) -> None:
-        count, rest = divmod(len(self.time_us), 8)
-        if not count or rest or len(self.values) != 4 * count * len(CHANNELS):
+        size = len(self.time_us)
+        if not size or size & 7 or 2 * len(self.values) != size * WIDTH:
             raise ValueError("the frame's times and values do not match")
 
     @property
     def samples(self) -> Samples:
         return Samples(
-            np.frombuffer(self.time_us, "<i8"), np.frombuffer(self.values, "<f4").reshape(-1, len(CHANNELS))
+            np.frombuffer(self.time_us, "<i8"), np.frombuffer(self.values, "<f4").reshape(-1, WIDTH)
         )
 
 

@@ -1,34 +1,33 @@
 """The loop that every reader of the sample log shares."""
 
-from collections.abc import Callable
+from collections.abc import Generator
 
 from swaywatch.shared.messages.batches import Position
-from swaywatch.shared.messages.samples import Eviction, Frame, SampleItem, Settings, Silence
+from swaywatch.shared.messages.samples import Eviction, Frame, Settings, Silence
 from swaywatch.shared.runtime.step import Cursor, Outbox
 
 LinkItem = Frame | Silence | Eviction
 
 
 def follow_samples(
-    samples: Cursor,
-    out: Outbox,
-    settings: dict[str, Settings],
-    handle: Callable[[Position, LinkItem], bool],
-) -> None:
-    """Keep `settings` current and pass on all other items, until `handle` returns False to wait.
+    samples: Cursor, out: Outbox, settings: dict[str, Settings]
+) -> Generator[tuple[Position, LinkItem], None, None]:
+    """Keeps `settings` current and yields all other items.
 
-    An item that had to wait is offered again, so `handle` must be able to take it up where it stopped.
+    An item counts as used when the next is asked for. To wait, close the generator: the item comes again.
     """
-
-    def offer(position: Position | None, item: SampleItem) -> bool:
-        if isinstance(item, Settings):
-            if item.link not in settings or item.version > settings[item.link].version:
-                settings[item.link] = item
-        elif position is not None and item.link in settings:
-            if not handle(position, item):
-                return False
-            if type(item) is Eviction:
-                del settings[item.link]
-        return True
-
-    samples.use(out, offer)
+    while entries := samples.pending(out):
+        used = 0
+        try:
+            for entry in entries:
+                item = entry[1]
+                if type(item) is Settings:
+                    if item.link not in settings or item.version > settings[item.link].version:
+                        settings[item.link] = item
+                elif entry[0] is not None and item.link in settings:
+                    yield entry  # type: ignore[misc]
+                    if type(item) is Eviction:
+                        del settings[item.link]
+                used += 1
+        finally:
+            samples.drop(used)

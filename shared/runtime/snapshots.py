@@ -25,7 +25,7 @@ def snapshot_records(snapshot: Snapshot) -> list[tuple[bytes, bytes]]:
     """Keys and values, in the order to send them."""
     # Filter state is mostly the digits of floats, which cost more to compress than to send.
     packed = snapshot.data
-    digest = hashlib.sha256(packed).digest()
+    digest = _digest(snapshot.slot, packed)
     chunks = [packed[at : at + CHUNK_BYTES] for at in range(0, len(packed), CHUNK_BYTES)]
     return [
         (b"%d/%d" % (snapshot.slot, i), _HEADER.pack(_MAGIC, snapshot.slot, digest, i, len(chunks)) + chunk)
@@ -33,17 +33,23 @@ def snapshot_records(snapshot: Snapshot) -> list[tuple[bytes, bytes]]:
     ]
 
 
+def _digest(slot: int, data: bytes) -> bytes:
+    digest = hashlib.sha256(data)
+    digest.update(bytes([slot]))
+    return digest.digest()
+
+
 def newest_snapshot(records: Iterable[Record]) -> Snapshot | None:
     """The last snapshot among `records` that is complete and matches its checksum."""
-    parts: dict[bytes, dict[int, bytes]] = {}
+    parts: dict[tuple[int, bytes], dict[int, bytes]] = {}
     for record in reversed(list(records)):
         if len(record.value) < _HEADER.size or not record.value.startswith(_MAGIC):
             continue
         _, slot, digest, index, count = _HEADER.unpack_from(record.value)
-        chunks = parts.setdefault(digest, {})
+        chunks = parts.setdefault((slot, digest), {})
         chunks[index] = record.value[_HEADER.size :]
         if len(chunks) == count:
             packed = b"".join(chunk for _, chunk in sorted(chunks.items()))
-            if hashlib.sha256(packed).digest() == digest:
+            if _digest(slot, packed) == digest:
                 return Snapshot(slot, packed)
     return None

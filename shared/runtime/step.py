@@ -5,12 +5,12 @@ are batched, which is what lets three drivers and any replay give the same numbe
 """
 
 from collections import Counter, defaultdict, deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from swaywatch.shared.errors import InputError
-from swaywatch.shared.messages.batches import START, Entry, Position, decode_batch
+from swaywatch.shared.messages.batches import START, Entry, Position, decode_batch, last_position
 from swaywatch.shared.messages.results import DeadLetter
 from swaywatch.shared.messages.topics import Topic
 
@@ -83,24 +83,20 @@ class Cursor:
                 self.pop_record()
         return self._entries[0] if self._entries else None
 
-    def use(self, out: Outbox, handle: Callable[[Position | None, Any], bool]) -> None:
-        """Offers each entry to `handle`, until that returns False or none is left."""
-        entries = self._entries
-        while self.peek(out):
-            while entries:
-                position, item = entries[0]
-                if not handle(position, item):
-                    return
-                entries.popleft()
-                self.seen = position or self.seen
-            self.pop_record()
+    def pending(self, out: Outbox) -> Sequence[Entry]:
+        """What is left of the next record that has any."""
+        self.peek(out)
+        return self._entries
 
-    def drop(self) -> None:
-        """Mark the entry that `peek` gave as used."""
-        position, _ = self._entries.popleft()
-        self.seen = position or self.seen
-        if not self._entries:
+    def drop(self, count: int = 1) -> None:
+        """Mark the first entries of those pending as used."""
+        if count == len(self._entries):
+            self.seen = last_position(self._entries, self.seen)
+            self._entries.clear()
             self.pop_record()
+        else:
+            for _ in range(count):
+                self.seen = self._entries.popleft()[0] or self.seen
 
 
 State = TypeVar("State")

@@ -26,8 +26,6 @@ pytestmark = pytest.mark.parametrize("model", Model)
     ],
 )
 def test_each_true_cause_opens_one_event_and_no_other_does(scenario, causes, model):
-    if model == Model.TWO_AXIS and scenario in ("misaligned", "roll-in-rain"):
-        pytest.skip("the first seconds of sway open a false event")
     events = analysed(scenario, 70, model=model)[0].events
     assert sorted(event["kind"] for event in events) == sorted(causes)
 

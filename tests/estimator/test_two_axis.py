@@ -10,7 +10,7 @@ import polars as pl
 import pytest
 
 from swaywatch.api import Dish, Pattern, analyze
-from swaywatch.shared.messages.channels import ACCEL, CHANNELS, GYRO
+from swaywatch.shared.messages.channels import ACCEL, CHANNELS, GYRO, STANDARD_GRAVITY_MPS2
 from swaywatch.shared.messages.results import Reason
 from swaywatch.shared.simulation.link import Fault, Radio, Scenario
 from swaywatch.shared.simulation.motion import TWIST, Mast, Mode
@@ -144,6 +144,14 @@ def test_one_nan_spoils_nothing_after_it(name):
     assert np.isfinite(found.theta["theta_deg", "theta_std_deg", "loss_bound_1s_db"].to_numpy()).all()
     assert between(found, 31, 60)["valid"].min() == 1
     assert error_deg(found, truth, after_s=30) < DISH_LIMIT_DEG
+
+
+@pytest.mark.parametrize("accel_unit", [1, STANDARD_GRAVITY_MPS2])
+def test_a_gyro_in_radians_raises_a_warning(accel_unit):
+    recording, _ = pure_twist()
+    recording["gyro_z_dps"] = np.radians(recording["gyro_z_dps"])
+    recording["accel_z_g"] *= accel_unit
+    assert "pattern_mismatch" in kinds(analyze(recording, DISH))
 
 
 @pytest.mark.parametrize("noise_dps", [0, 0.028])

@@ -71,3 +71,16 @@ def test_a_spline_through_the_knots_beats_holding_and_knows_its_error(forecasts,
         assert rms(error_deg) < 0.7 * rms(now_deg - later_deg)
         assert np.mean(np.abs(error_deg) <= 2 * std_deg) >= 0.9
         assert 0.25 < rms(error_deg / std_deg) < 1.25
+
+
+def test_the_knots_agree_with_the_last_row_of_their_frame():
+    results = on_memory(*radio("a", "wind", 30))
+    blocks = results[Topic.THETA]
+    last_rows = results.theta("a")[np.cumsum([len(block.time_us) // 8 for block in blocks]) - 1]
+    knots, valid = np.array([read_knots(block) for block in blocks]), last_rows["valid"].to_numpy() == 1
+    assert valid.mean() > 0.7
+    np.testing.assert_allclose(knots[:, 0], last_rows["az_deg", "el_deg", "theta_std_deg"], atol=1e-4)
+    np.testing.assert_allclose(
+        np.hypot(*knots[valid, 2, :2].T), last_rows["theta_100ms_deg"].to_numpy()[valid], atol=1e-4
+    )
+    assert (knots[~valid, 1:, 2] > 0.49 * 4.6).all()

@@ -1,6 +1,10 @@
 """The few operations on the covariance that the filter needs. Each touches only the rows that it must."""
 
+import math
+
 from swaywatch.services.estimator.two_axis.state import AZ, EL, REST, ROW, STATES, TILT_ZERO
+from swaywatch.shared.algebra import add_scaled
+from swaywatch.shared.arrays import Floats
 from swaywatch.shared.kernels import Fields, inner
 
 
@@ -14,8 +18,7 @@ def begin(s: Fields, state: int) -> None:
 @inner
 def add(s: Fields, state: int, slope: float) -> None:
     """Gives h this slope at another state."""
-    for j in range(ROW):
-        s.work[j] += slope * s.p[state, j]
+    add_scaled(s.work, slope, s.p[state], ROW)
 
 
 @inner
@@ -31,26 +34,25 @@ def replace(s: Fields, state: int, variance: float) -> None:
 @inner
 def correct(s: Fields, error: float, error_var: float) -> None:
     """The Kalman update for one measurement of hᵀx."""
-    inverse = 1 / error_var
-    for j in range(ROW):
-        s.x[j] += s.work[j] * (error * inverse)
-    for i in range(STATES):
-        own = s.work[i]
-        for j in range(ROW):
-            # In this order the two halves round alike, and P stays exactly symmetric.
-            s.p[i, j] -= own * s.work[j] * inverse
+    _apply(s, s.work, error, error_var, 1.0)
 
 
 @inner
 def correct_but_hold(s: Fields, error: float, error_var: float) -> None:
     """Schmidt's update: leaves out the part `held` of the gain, and keeps P true to that."""
-    inverse = 1 / error_var
+    _apply(s, s.work, error, error_var, 1.0)
+    _apply(s, s.held, error, error_var, -1.0)
+
+
+@inner
+def _apply(s: Fields, spread: Floats, error: float, error_var: float, sign: float) -> None:
+    """Scales `spread` first, so that the two halves of P round alike and it stays exactly symmetric."""
+    scale = 1 / math.sqrt(error_var)
     for j in range(ROW):
-        s.x[j] += (s.work[j] - s.held[j]) * (error * inverse)
+        spread[j] *= scale
+    add_scaled(s.x, sign * error * scale, spread, ROW)
     for i in range(STATES):
-        own, held = s.work[i], s.held[i]
-        for j in range(ROW):
-            s.p[i, j] -= (own * s.work[j] - held * s.held[j]) * inverse
+        add_scaled(s.p[i], -sign * spread[i], spread, ROW)
 
 
 @inner

@@ -11,16 +11,19 @@ import numpy as np
 
 from swaywatch.services.estimator.two_axis.pattern import loss_db
 from swaywatch.services.estimator.two_axis.state import AZ, EL, GAIN, HORIZONS, RING, TAPS
+from swaywatch.shared.algebra import add_scaled
 from swaywatch.shared.arrays import Floats
 from swaywatch.shared.kernels import Fields, inner
 from swaywatch.shared.messages.results import FORECAST_STEP_S
 
 # Tap k is the mean rate between these two ages, in entries of the ring.
 _AGES = np.array([0, 1, 2, 4, 6, 9, 13, 18, 24, 31, 39, 48, 60])
+_SHARES = 1 / np.diff(_AGES)
+_TERMS = TAPS + HORIZONS
 _SHORTEST_ENTRY_US = 7_400
 _STEP_US = round(FORECAST_STEP_S * 1e6)
 _AT_100_MS = 1
-_TRAINS_EVERY = 4
+_TRAINS_EVERY = 7
 _KEPT_EACH_SECOND = 1 - 1 / 40
 _GUST_HORIZON, _GUST_S = 3, 3.0
 _MASK = RING - 1
@@ -88,7 +91,7 @@ def _usable_taps(s: Fields) -> int:
 @inner
 def _tap(s: Fields, axis: int, entry: int, k: int) -> float:
     newer, older = (entry - _AGES[k]) & _MASK, (entry - _AGES[k + 1]) & _MASK
-    return (s.ring_sum_dps[axis, newer] - s.ring_sum_dps[axis, older]) / (_AGES[k + 1] - _AGES[k])
+    return (s.ring_sum_dps[axis, newer] - s.ring_sum_dps[axis, older]) * _SHARES[k]
 
 
 @inner
@@ -115,9 +118,7 @@ def _train(s: Fields, row: Floats) -> None:
         for k in range(TAPS):
             row[axis, k] = _tap(s, axis, entry, k)
         for k in range(TAPS):
-            factor = row[axis, k]
-            for j in range(TAPS + HORIZONS):
-                s.sums[axis, k, j] += factor * row[axis, j]
+            add_scaled(s.sums[axis, k], row[axis, k], row[axis], _TERMS)
         for h in range(HORIZONS):
             s.squares[axis, h] += row[axis, TAPS + h] ** 2
     s.rows += 1
@@ -148,9 +149,7 @@ def fit(s: Fields, work: Floats) -> None:
             for h in range(HORIZONS):
                 s.error_var[axis, h] -= work[k, TAPS + h] ** 2 * inverse
             for i in range(k + 1, taps):
-                factor = work[k, i] * inverse
-                for j in range(TAPS + HORIZONS):
-                    work[i, j] -= factor * work[k, j]
+                add_scaled(work[i], -work[k, i] * inverse, work[k], _TERMS)
         for k in range(taps - 1, -1, -1):
             for i in range(k + 1, taps):
                 factor = work[k, i]
@@ -184,9 +183,7 @@ def trace_path(s: Fields, path_deg: Floats) -> None:
         for h in range(HORIZONS):
             path_deg[axis, h] = s.x[axis]
         for k in range(s.fitted_taps):
-            tap = _tap(s, axis, s.head, k)
-            for h in range(HORIZONS):
-                path_deg[axis, h] += s.weights[axis, k, h] * tap
+            add_scaled(path_deg[axis], _tap(s, axis, s.head, k), s.weights[axis, k], HORIZONS)
 
 
 @inner

@@ -41,9 +41,11 @@ _NOISE_RISES_S, _NOISE_FALLS_S, _LASTING_S = 0.3, 1.0, 4.0
 # A datasheet is less and less true towards the null: 0.2 dB at 10 dB.
 _PATTERN_ERROR = 0.002
 _TIMING_S = 1e-3  # how far a reading may be off its stamp
+# Sway ripples the level below 10 Hz. More updates would cost much, and average only the RSSI's own noise.
+_SHORTEST_STEP_US = 15_000
 _LONGEST_STEP_S = 2.0
 _FINE_STEP_DB = 0.26
-_OFFSET_FIRST_S = 1.0
+_OFFSET_FIRST_S, _SETTLED_S = 1.0, 3.0
 _GATE = 4.0
 
 
@@ -62,6 +64,8 @@ def hear_level(s: Fields, time_us: int, level_dbm: float) -> None:
         is_fine and time_us - s.chatter_us < 3_000_000 and abs(level_dbm - s.x[LEVEL]) < 2 * s.level_step_db
     )
     if s.changed_level_us != time_us and not is_fresh:
+        return
+    if is_fresh and time_us - s.level_us < _SHORTEST_STEP_US:
         return
     az_deg, el_deg = s.x[AZ] - _behind_deg(s, AZ, False), s.x[EL] - _behind_deg(s, EL, False)
     now_db, az_slope, el_slope = loss_and_slopes(s, az_deg, el_deg)
@@ -94,7 +98,12 @@ def hear_level(s: Fields, time_us: int, level_dbm: float) -> None:
         covariance.restart(s, LEVEL, level_dbm, noise_var)
         covariance.restart(s, SLOPE, 0.0, s.slope_var * _SLOPE_LASTS_S / 2)
     # Where θ is unsure, so is the path's level, and its ripple must not be blamed on the far end.
-    is_sure = now_db < 0.7 * s.edge_db and (s.seen == 0 or not s.lost)
+    is_settled = s.seen == 0 or (not s.lost and s.age_s > _SETTLED_S)
+    is_sure = (
+        now_db < 0.7 * s.edge_db
+        and is_settled
+        and s.unsure_var[0] + s.unsure_var[1] < (0.1 * s.width_deg) ** 2
+    )
     path_dbm = level_dbm + s.x[GAIN] * now_db if is_sure else math.nan
     s.path_dbm += min(dt_s / _BAND_S, 1.0) * (path_dbm - s.path_dbm)
     s.path_dbm = path_dbm if math.isnan(s.path_dbm) else s.path_dbm
@@ -177,7 +186,7 @@ def predict_level(s: Fields, dt_s: float) -> bool:
     covariance.begin(s, SLOPE)
     for j in range(ROW):
         s.work[j] *= kept
-    s.work[LEVEL] += push_var * by_slope / 4
+    s.work[LEVEL] += push_var * by_slope / 2
     covariance.replace(s, SLOPE, kept * s.work[SLOPE] + push_var * (1 + kept) / 2)
     s.x[SLOPE] *= kept
     return True

@@ -10,7 +10,7 @@ from swaywatch.shared.messages.params import TwoAxisParams
 from swaywatch.shared.messages.results import FORECAST_KNOTS, Reason, Summary, Theta
 from swaywatch.shared.messages.samples import Frame
 
-_REASONS = tuple(Reason)
+_MODEL, _REASONS = Model.TWO_AXIS, tuple(Reason)
 # A sound pattern's loss is right to within these factors.
 _LEAST_GAIN, _MOST_GAIN = 0.6, 1.6
 
@@ -45,13 +45,13 @@ class TwoAxis(msgspec.Struct, tag="two-axis", gc=False):
     def advance(self, frame: Frame) -> Theta:
         rows, knots = bytearray(len(frame.time_us) // 2 * COLUMNS), bytearray(12 * FORECAST_KNOTS)
         run_frame(self.state, frame.time_us, frame.values, rows, knots)
-        return Theta(frame.link, frame.epoch, Model.TWO_AXIS, frame.time_us, bytes(rows), bytes(knots))
+        return Theta(frame.link, frame.epoch, _MODEL, frame.time_us, rows, knots)
 
     def summarise(self, link: str, epoch: int, second: int) -> Summary:
-        samples, reason, dips, has_offset, has_level, gain, figures = end_second(self.state)
+        samples, reason, dips, has_gyro, has_offset, has_level, gain, figures = end_second(self.state)
         fits = _LEAST_GAIN <= gain <= _MOST_GAIN if gain else None
         row = Summary(
-            link, epoch, second, samples, not reason, _REASONS[reason], reason != Reason.NO_GYRO,
+            link, epoch, second, samples, not reason, _REASONS[reason], has_gyro,
             *figures[:16], dips, fits, *figures[16:],  # type: ignore[arg-type]
         )  # fmt: skip
         if not has_offset:

@@ -155,6 +155,8 @@ def _publish_forecast(s: Fields, last: Singles, knots: Singles, path_deg: Floats
     knots[0], knots[1], knots[2] = az_deg, el_deg, std_deg
     forecast.trace_path(s, path_deg)
     for h in range(FORECAST_KNOTS - 1):
-        az, el = (path_deg[AZ, h], path_deg[EL, h]) if is_valid else (np.float64(az_deg), np.float64(el_deg))
+        # A row whose gyro sample was missing has coasted on from the filter's state.
+        az = az_deg + (path_deg[AZ, h] - s.x[AZ] if is_valid else 0.0)
+        el = el_deg + (path_deg[EL, h] - s.x[EL] if is_valid else 0.0)
         error_var = forecast.path_error_var(s, h, az, el) if is_valid else s.width_deg**2 / 4
         knots[3 * h + 3], knots[3 * h + 4], knots[3 * h + 5] = az, el, math.sqrt(std_deg**2 + error_var)

@@ -113,11 +113,12 @@ def apply_fit(
 
 
 @kernel
-def end_second(state: bytearray) -> tuple[int, int, int, bool, bool, float, tuple[float, ...]]:
-    """Samples, reason, dips, whether the offset and the level are known, the pattern's gain; then figures."""
+def end_second(state: bytearray) -> tuple[int, int, int, bool, bool, bool, float, tuple[float, ...]]:
+    """Samples, reason, dips, if there are a gyro, an offset and a level; the pattern's gain; figures."""
     s = np.frombuffer(state, STATE)[0]
     az_deg, el_deg, offset_db = tally.resting_offset(s)
     s.offset_seen |= s.seen > 0 and s.levels > 0 and s.reason == 0
+    gyro_works = s.reason != _NO_GYRO and s.run_s[0] + s.run_s[1] + s.run_s[2] > 0
     path_dbm = (s.level_sum_dbm + s.heard_loss_db) / max(s.levels, 1)
     figures = (
         _short(math.sqrt(s.theta_squares / s.samples)),
@@ -145,6 +146,7 @@ def end_second(state: bytearray) -> tuple[int, int, int, bool, bool, float, tupl
         s.samples,
         s.reason,
         s.dips,
+        gyro_works,
         s.offset_seen != 0,
         s.levels > 0,
         s.pattern_gain * (s.seen > 0),

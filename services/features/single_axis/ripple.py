@@ -46,7 +46,8 @@ def split_ripple(window: Window, lobe: MainLobe) -> Ripple:
     # The rates of the terms absorb a few milliseconds of lag between the IMU and the RSSI.
     terms = np.vstack([terms, np.gradient(terms, axis=1)]) * known
     # A term of one beamwidth costs some 12 dB. The ridge keeps gyro noise from being blown up far beyond.
-    gram = np.einsum("ik,jk->ij", terms, terms) + 2e-3 * np.eye(len(terms))
+    gram = np.einsum("ik,jk->ij", terms, terms)
+    gram += max(2e-3, 1e-12 * np.trace(gram)) * np.eye(len(terms))
     own_db = np.linalg.solve(gram, terms @ level_db) @ terms
     return Ripple(own_db, level_db - own_db)
 

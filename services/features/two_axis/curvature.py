@@ -10,7 +10,7 @@ import numpy as np
 
 from swaywatch.services.features.two_axis.sensors import LONGEST_STEP_US
 from swaywatch.services.features.two_axis.state import NUISANCES, PRODUCTS, TERMS
-from swaywatch.shared.algebra import eliminate
+from swaywatch.shared.algebra import add_scaled, eliminate
 from swaywatch.shared.arrays import Ints, Singles
 from swaywatch.shared.kernels import Fields, inner
 from swaywatch.shared.messages.channels import GYRO_X, LEVEL
@@ -68,9 +68,7 @@ def _add_row(s: Fields, time_us: int, level_dbm: float, width_deg: float) -> Non
     )
     row[19] = (s.first_dbm - level_dbm) / _DB_AT_ONE_BEAMWIDTH
     for i in range(TERMS):
-        factor = row[i]
-        for j in range(TERMS):
-            s.sums[i, j] += factor * row[j]
+        add_scaled(s.sums[i], row[i], row, TERMS)
     s.block_rows, s.row_us = s.block_rows + 1, time_us
 
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import gc
 import json
 import time
 from collections import defaultdict
@@ -13,7 +14,9 @@ from typing import Any
 import msgspec
 import numpy as np
 import psutil
+import uvloop
 from aiokafka import TopicPartition
+from aiokafka.producer.message_accumulator import BatchBuilder
 
 from benchmarks import radios
 from swaywatch.shared.kafka.admin import create_topics
@@ -54,7 +57,10 @@ def run_fleet(broker: Broker, links: int, seconds: int, folder: Path, form: str 
     try:
         for service in services.values():
             service.wait_ready()
-        return asyncio.run(_measure(broker, services, links, seconds, form))
+        # In a cluster each has a core of its own. Here the two that θ does not wait for give way.
+        for name in ("features", "correlate"):
+            psutil.Process(services[name].process.pid).nice(15)
+        return uvloop.run(_measure(broker, services, links, seconds, form))
     finally:
         for service in services.values():
             service.kill()
@@ -85,7 +91,6 @@ def _slices(links: int, seconds: int, form: str) -> Iterator[list[tuple[int, byt
 async def _measure(
     broker: Broker, services: dict[str, ServiceProcess], links: int, seconds: int, form: str
 ) -> Run:
-    slices = list(_slices(links, seconds, form))
     await _calibrate(broker, services, links)
     processes = {name: psutil.Process(service.process.pid) for name, service in services.items()}
     heard: list[tuple[int, float, bytes]] = []
@@ -93,6 +98,9 @@ async def _measure(
     async with broker.producer() as producer, broker.consumer(fetch_max_wait_ms=500) as consumer:
         consumer.assign([TopicPartition(broker.name(Topic.THETA), p) for p in range(PARTITIONS)])
         await consumer.seek_to_end()
+        slices = [_batches(records) for records in _slices(links, seconds, form)]
+        gc.collect()
+        gc.disable()
         began_s, sent, before = time.monotonic(), [], {}
         watchers = [
             asyncio.create_task(_listen(consumer, heard)),
@@ -100,7 +108,7 @@ async def _measure(
                 _ask_table(services["features"].port, lambda: time.monotonic() - began_s, behind_s)
             ),
         ]
-        for tick, records in enumerate(slices):
+        for tick, batches in enumerate(slices):
             await asyncio.sleep(began_s + tick * _SLICE_S - time.monotonic())
             if tick == 100 * _SETTLE_S:
                 before, from_ms = (
@@ -108,9 +116,7 @@ async def _measure(
                     time.time() * 1000,
                 )
                 behind_s.clear()
-            sent += [await producer.send(broker.name(Topic.RAW), value, key, p) for p, key, value in records][
-                -1:
-            ]
+            sent += [await producer.send_batch(b, broker.name(Topic.RAW), partition=p) for p, b in batches]
         await producer.flush()
         await asyncio.gather(*sent)
         watchers[1].cancel()
@@ -119,9 +125,18 @@ async def _measure(
         cpu_us = {name: 1e6 * (_cpu_s(p) - before[name]) / (links * seconds) for name, p in processes.items()}
         memory_bytes = sum(process.memory_info().rss for process in processes.values())
         watchers[0].cancel()
+        gc.enable()
     latency_ms, sizes = await _read_back(broker, heard, from_ms)
     broker_bytes = {topic: size / (links * seconds) for topic, size in sizes.items()}
     return Run(links, cpu_us, memory_bytes, latency_ms, max(behind_s), broker_bytes)
+
+
+def _batches(records: list[tuple[int, bytes, bytes]]) -> list[tuple[int, Any]]:
+    """Built beforehand, so that playing the fleet takes little of the machine."""
+    batches = {partition: BatchBuilder(1 << 20, 0, is_transactional=False) for partition, _, _ in records}
+    for partition, key, value in records:
+        batches[partition].append(key=key, value=value, timestamp=None)
+    return list(batches.items())
 
 
 async def _calibrate(broker: Broker, services: dict[str, ServiceProcess], links: int) -> None:

@@ -40,7 +40,9 @@ class Radio(msgspec.Struct, gc=False):
         """False if the radio has used up its allowance."""
         if now_ms > self.heard_ms:
             earned = (now_ms - self.heard_ms) * ALLOWED_SAMPLES_PER_S / 1000
-            self.allowance, self.heard_ms = min(self.allowance + earned, ALLOWED_BURST_SAMPLES), now_ms
+            self.allowance, self.heard_ms = self.allowance + earned, now_ms
+            if self.allowance > ALLOWED_BURST_SAMPLES:
+                self.allowance = ALLOWED_BURST_SAMPLES
         self.silent = False
         return self.allowance > 0
 
@@ -55,7 +57,7 @@ class Radio(msgspec.Struct, gc=False):
         if not in_first or self.in_second + count > MAX_RATE_HZ:
             return ()
         order.last_us, order.step_us, second = last_us, last_us - before_us, last_us // US_PER_S
-        self.allowance -= max(count, 10)
+        self.allowance -= count if count > 10 else 10
         if self.rise_db:
             values = self._without_power(values)
         if in_first == count:

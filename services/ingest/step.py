@@ -142,6 +142,10 @@ def _sweep(state: IngestState, now_ms: int, out: Outbox) -> list[SampleItem]:
     return items
 
 
+def _are_flowing(state: IngestState, keys: set[bytes | None]) -> bool:
+    return all((radio := state.radios.get(key or b"")) and not radio.silent for key in keys)
+
+
 SERVICE = Service(
     name="ingest",
     inputs=(Topic.LINKS, Topic.RAW),
@@ -149,5 +153,6 @@ SERVICE = Service(
     state_type=IngestState,
     step=step,
     read_first=Topic.LINKS,
+    are_flowing=_are_flowing,
     wants_ticks=lambda state: bool(state.radios),
 )

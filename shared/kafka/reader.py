@@ -1,6 +1,6 @@
 """Reads stretches of partitions by offset, outside any consumer group."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from typing import Any
 
 from aiokafka import TopicPartition
@@ -9,8 +9,8 @@ from swaywatch.shared.runtime.snapshots import Snapshot, newest_snapshot
 from swaywatch.shared.runtime.step import Record
 
 
-def to_record(message: Any) -> Record:
-    return Record(message.offset, message.timestamp, message.key, message.value or b"")
+def to_records(messages: Iterable[Any]) -> list[Record]:
+    return [Record(message.offset, message.timestamp, message.key, message.value or b"") for message in messages]
 
 
 class Reader:
@@ -30,7 +30,7 @@ class Reader:
         self._consumer.seek(place, start)
         while await self._consumer.position(place) < end:
             for messages in (await self._consumer.getmany(timeout_ms=200)).values():
-                records += [to_record(message) for message in messages if message.offset < end]
+                records += to_records(message for message in messages if message.offset < end)
         self._consumer.pause(place)
         return records
 

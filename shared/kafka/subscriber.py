@@ -10,7 +10,7 @@ from aiokafka import TopicPartition
 from swaywatch.shared.errors import InputError
 from swaywatch.shared.kafka.admin import check_topics
 from swaywatch.shared.kafka.broker import Broker
-from swaywatch.shared.kafka.reader import to_record
+from swaywatch.shared.kafka.reader import to_records
 from swaywatch.shared.messages.batches import BATCHED_TOPICS, START, Position, decode_batch, last_position
 from swaywatch.shared.messages.topics import Topic
 
@@ -30,7 +30,7 @@ async def subscribe(broker: Broker, topic: Topic, from_start: bool = False) -> A
         while True:
             items: list[Any] = []
             for place, messages in (await consumer.getmany(timeout_ms=200)).items():
-                for record in map(to_record, messages):
+                for record in to_records(messages):
                     if topic not in BATCHED_TOPICS:
                         items.append(record)
                         continue

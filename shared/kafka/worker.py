@@ -26,7 +26,7 @@ from aiokafka.coordinator.assignors.range import RangePartitionAssignor
 from swaywatch.shared.kafka.admin import check_topics
 from swaywatch.shared.kafka.broker import Broker, partition_of
 from swaywatch.shared.kafka.claim import Claim, restore
-from swaywatch.shared.kafka.reader import Reader, to_record
+from swaywatch.shared.kafka.reader import Reader, to_records
 from swaywatch.shared.kafka.saver import Saver
 from swaywatch.shared.kernels import load_kernels
 from swaywatch.shared.messages.radio import TICK
@@ -38,7 +38,7 @@ from swaywatch.shared.runtime.step import Outbox, Service
 SESSION_MS = 6_000
 _WEDGED_AFTER_S = 60.0
 _BACKLOG_BYTES = 1_000_000
-_TICK_S = 1.0
+_TICK_S = _REREAD_S = 1.0
 _LAG_EVERY_S = 5.0
 
 _log = logging.getLogger(__name__)
@@ -55,7 +55,7 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
         self._failure: BaseException | None = None
         self._stopping = False
         self._turned_s = self._lag_s = time.monotonic()
-        self._starved_s = 0.0
+        self._starved_s, self._read_s = 0.0, -math.inf
 
     @property
     def alive(self) -> bool:
@@ -132,7 +132,7 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
             for topic in self._topics.values():
                 self._consumer.seek(claim.places[topic], claim.fetched[topic])
                 self._consumer.resume(claim.places[topic])
-        self.ready = True
+        self.ready, self._read_s = True, -math.inf
         _log.info("partitions restored", extra={"partitions": numbers})
 
     async def _release(self) -> None:
@@ -165,8 +165,8 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
 
     async def _work(self, fetched: dict[TopicPartition, list[Any]]) -> None:
         for place, messages in fetched.items():
-            self._claims[place.partition].feed(self._topics[place.topic], map(to_record, messages))
-        if self.service.read_first:
+            self._claims[place.partition].feed(self._topics[place.topic], to_records(messages))
+        if self.service.read_first and not (time.monotonic() - self._read_s < _REREAD_S and self._flow(fetched)):
             await self._read_to_end(self.service.read_first)
         if active := [claim for claim in self._claims.values() if claim.has_news]:
             if sum(claim.waiting_bytes(topic) for claim in active for topic in claim.places) < _BACKLOG_BYTES:
@@ -188,7 +188,14 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
         outboxes = [claim.advance() for claim in claims]
         return outboxes, list(encode_outboxes(outboxes, lambda key: partition_of(key, self._partitions)))
 
+    def _flow(self, fetched: dict[TopicPartition, list[Any]]) -> bool:
+        return all(
+            self.service.are_flowing(self._claims[place.partition].partition.state, {m.key for m in messages})
+            for place, messages in fetched.items()
+        )
+
     async def _read_to_end(self, topic: Topic) -> None:
+        self._read_s = time.monotonic()
         ends = await self._reader.ends([claim.places[topic] for claim in self._claims.values()])
         for place, end in ends.items():
             claim = self._claims[place.partition]
@@ -211,9 +218,8 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
     async def _send(self, records: list[tuple[Topic, int, bytes]]) -> None:
         """flush() would not report a failure, so each record's own future is awaited."""
         send, name = self._producer.send, self._broker.name
-        await asyncio.gather(
-            *[await send(name(topic), value, None, number) for topic, number, value in records]
-        )
+        if records:
+            await asyncio.gather(*[await send(name(t), value, None, number) for t, number, value in records])
 
     async def _measure_lag(self, now_s: float) -> None:
         inputs = [(claim, topic) for claim in self._claims.values() for topic in self._topics.values()]

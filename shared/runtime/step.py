@@ -9,6 +9,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, NamedTuple, TypeVar
 
+import msgspec
+
 from swaywatch.shared.errors import InputError
 from swaywatch.shared.messages.batches import START, Entry, Position, decode_batch, last_position
 from swaywatch.shared.messages.results import DeadLetter
@@ -18,7 +20,7 @@ from swaywatch.shared.messages.topics import Topic
 MAX_LETTER_BYTES = 1_100_000
 
 
-class Record(NamedTuple):
+class Record(msgspec.Struct, frozen=True, gc=False):
     offset: int
     time_ms: int  # when the log appended it
     key: bytes | None
@@ -112,8 +114,11 @@ class Service(Generic[State]):
     # Uses what it can of the inputs and changes the state in place. It may leave records for later.
     step: Callable[[State, Inputs, Outbox], None]
     # How long the broker gathers records for one turn. A turn has a fixed cost, so this trades delay for CPU.
-    turn_ms: int = 20
+    turn_ms: int = 25
     # An input that must be read to its end before any record of the others is used.
     read_first: Topic | None = None
+    # Whether records with these keys only carry on streams that are flowing. For those, reading `read_first`
+    # once a second is soon enough, and saves a round trip in each turn.
+    are_flowing: Callable[[State, set[bytes | None]], bool] = lambda _, __: False
     # Whether the step needs to hear that time passes on a quiet raw partition.
     wants_ticks: Callable[[State], bool] = lambda _: False

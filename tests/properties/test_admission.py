@@ -86,7 +86,7 @@ OURS = frames().map(lambda frame: frame._replace(link="a"))
 @given(st.binary() | damaged(OURS.map(encode_frame)) | damaged(OURS.map(as_json)))
 def test_any_bytes_give_samples_or_a_dead_letter(value):
     admitted, letters = admit([value])
-    assert admitted or letters or value in (TICK, b"[]")
+    assert admitted or letters or value == TICK
     assert all((letter.topic, letter.offset, letter.value) == (Topic.RAW, 0, value) for letter in letters)
 
 

@@ -1,4 +1,5 @@
 import numpy as np
+from msgspec.structs import replace
 
 from swaywatch.shared.runtime.snapshots import Snapshot, newest_snapshot, snapshot_records
 from swaywatch.shared.runtime.step import Record
@@ -20,4 +21,4 @@ def test_a_half_written_snapshot_leaves_the_one_before():
 
 def test_a_corrupt_snapshot_leaves_the_one_before():
     *rest, last = records(OLD, NEW)
-    assert newest_snapshot([*rest, last._replace(value=last.value[:-1] + b"?")]) == OLD
+    assert newest_snapshot([*rest, replace(last, value=last.value[:-1] + b"?")]) == OLD

@@ -111,6 +111,6 @@ def inner(function: Function) -> Function:
         "error_model": "numpy",
         "no_cpython_wrapper": True,
         "no_cfunc_wrapper": True,
-        "_nrt": False,
+        "_nrt": False, "forceinline": True,
     }
     return cast(Function, numba.njit(**options)(function))

@@ -13,10 +13,11 @@ from swaywatch.shared.messages.channels import US_PER_S, WIDTH
 from swaywatch.shared.messages.radio import (
     ALLOWED_BURST_SAMPLES,
     ALLOWED_SAMPLES_PER_S,
+    FLOAT_SAMPLE_BYTES,
     MAX_RATE_HZ,
     RadioFrame,
 )
-from swaywatch.shared.messages.samples import Frame
+from swaywatch.shared.messages.samples import Frame, Settings
 
 _ROW_BYTES = 4 * WIDTH
 
@@ -29,6 +30,8 @@ class Radio(msgspec.Struct, gc=False):
     settings_version: int = -1  # the last written to the sample log
     allowance: float = ALLOWED_BURST_SAMPLES
     complained_ms: int | None = None  # of a flood
+    header: bytes = b""  # of its last binary frame
+    frame_bytes: int = -1
     # Within one epoch: the far transmitter's first power and its rise since; the open second and its samples.
     epoch: int = -1
     first_dbm: float = math.nan
@@ -46,17 +49,25 @@ class Radio(msgspec.Struct, gc=False):
         self.silent = False
         return self.allowance > 0
 
-    def admit_steady(self, boot: int, times: bytes, values: bytes) -> tuple[Frame, ...]:
-        """The quick way for nearly every frame. Empty, with nothing changed, for one that needs `admit`."""
-        order, count = self.sequencer, len(times) // 8
-        if order.last_us is None or order.ahead or order.behind or boot != order.boot:
+    def expect(self, boot: int, header: bytes, frame_bytes: int) -> bool:
+        """Notes the layout of a binary frame for `admit_steady`. False if the radio has rebooted."""
+        if boot == self.sequencer.boot:
+            self.header, self.frame_bytes = header, frame_bytes
+        return boot == self.sequencer.boot
+
+    def admit_steady(self, frame: bytes, now_ms: int, settings: Settings | None) -> tuple[Frame, ...]:
+        """The quick way for a frame with the expected layout. Empty for one that needs `admit`."""
+        order, start = self.sequencer, len(self.header)
+        if settings is None or settings.version != self.settings_version or not self.hear(now_ms):
             return ()
-        in_first, before_us, last_us = check_steady(
-            times, values, order.last_us, self.first_dbm, self.rise_db
-        )
+        if order.last_us is None or order.ahead or order.behind:
+            return ()
+        count = (self.frame_bytes - start) // FLOAT_SAMPLE_BYTES
+        times, values = frame[start : start + 8 * count], frame[start + 8 * count :]
+        in_first, step_us, last_us = check_steady(times, values, order.last_us, self.first_dbm, self.rise_db)
         if not in_first or self.in_second + count > MAX_RATE_HZ:
             return ()
-        order.last_us, order.step_us, second = last_us, last_us - before_us, last_us // US_PER_S
+        order.last_us, order.step_us, second = last_us, step_us, last_us // US_PER_S
         self.allowance -= count if count > 10 else 10
         if self.rise_db:
             values = self._without_power(values)
@@ -70,7 +81,7 @@ class Radio(msgspec.Struct, gc=False):
         )
 
     def admit(self, frame: RadioFrame, counts: Counter[str]) -> list[Frame]:
-        before = self.epoch, self.second
+        before, self.frame_bytes = (self.epoch, self.second), -1
         frames = self._frames(self.sequencer.admit(frame.boot, frame.samples, counts), counts)
         spanned_s = self.second - before[1] - 1 if self.epoch == before[0] else len(frames)
         self.allowance -= max(len(frame.samples.time_us), 10, 100 * max(spanned_s, len(frames) - 1))

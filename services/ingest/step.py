@@ -9,7 +9,6 @@ from swaywatch.services.ingest.radio import Radio
 from swaywatch.services.ingest.values import drop_impossible
 from swaywatch.shared.errors import InputError
 from swaywatch.shared.messages.batches import Entry
-from swaywatch.shared.messages.channels import WIDTH
 from swaywatch.shared.messages.links import Link, check_id
 from swaywatch.shared.messages.radio import ALLOWED_SAMPLES_PER_S, RadioFrame, decode_record, split_floats
 from swaywatch.shared.messages.samples import Eviction, SampleItem, Settings, Silence
@@ -37,9 +36,14 @@ def step(state: IngestState, inputs: Inputs, out: Outbox) -> None:
     raw, entries = inputs[Topic.RAW], list[Entry]()
     while raw.records:
         record = raw.pop_record()
-        items = _admit(state, record, out)
+        # Nearly every record is one frame, laid out as the radio's last was.
+        radio, value = state.radios.get(record.key), record.value  # type: ignore[arg-type]
+        items: Sequence[SampleItem] = ()
+        if radio is not None and len(value) == radio.frame_bytes and value.startswith(radio.header):
+            items = radio.admit_steady(value, record.time_ms, state.inventory.get(radio.link))
+        items = items or _admit(state, record, out)
         if record.time_ms - state.swept_ms >= _SWEEP_MS:
-            items += _sweep(state, record.time_ms, out)
+            items = [*items, *_sweep(state, record.time_ms, out)]
         index = 0
         for item in items:
             # A replay may meet a newer inventory, so settings take no position: their version orders them.
@@ -75,15 +79,13 @@ def _admit(state: IngestState, record: Record, out: Outbox) -> list[SampleItem]:
     parts = split_floats(value)
     if parts is None:
         items += _admit_with_care(state, value, record.time_ms, complaints, out)
-    for link, boot, start, times, values in parts or ():
-        radio, stop = state.radios.get(link), values + (values - times) // 2 * WIDTH
-        if radio and radio.hear(record.time_ms):
-            settings = state.inventory.get(radio.link)
-            is_current = settings is not None and settings.version == radio.settings_version
-            if is_current and (frames := radio.admit_steady(boot, value[times:values], value[values:stop])):
-                items += frames
-                continue
-        items += _admit_with_care(state, value[start:stop], record.time_ms, complaints, out)
+    for link, boot, header, frame in parts or ():
+        radio = state.radios.get(link)
+        if radio and radio.expect(boot, header, len(frame)):
+            frames = radio.admit_steady(frame, record.time_ms, state.inventory.get(radio.link))
+            items += frames or _admit_with_care(state, frame, record.time_ms, complaints, out)
+        else:
+            items += _admit_with_care(state, frame, record.time_ms, complaints, out)
     for reason, detail in complaints.items():
         out.reject(Topic.RAW, record, reason, detail)
     return items

@@ -46,7 +46,7 @@ def check_steady(
 ) -> tuple[int, int, int]:
     """Whether a frame can pass as it is: all values possible, the power unchanged, and no gap since `last_us`.
 
-    Returns how many of its samples lie in the second of its first, 0 if it cannot; and its last two times.
+    Returns how many of its samples lie in the second of its first, 0 if it cannot; its last step; and its last time.
     """
     time_us, values = np.frombuffer(times, np.int64), np.frombuffer(rows, np.float32)
     second, in_first, before_us = time_us[0] // US_PER_S, 0, last_us
@@ -63,4 +63,4 @@ def check_steady(
         power_dbm = values[k * WIDTH + TX_POWER]
         if not math.isnan(power_dbm) and power_dbm - first_dbm != rise_db:
             return 0, 0, 0
-    return in_first, before_us, last_us
+    return in_first, last_us - before_us, last_us

@@ -70,10 +70,10 @@ def decode_record(value: bytes) -> list[RadioFrame]:
     return frames
 
 
-def split_floats(value: bytes) -> list[tuple[bytes, int, int, int, int]] | None:
+def split_floats(value: bytes) -> list[tuple[bytes, int, bytes, bytes]] | None:
     """A quick look for the usual record, of binary floats alone. None for any other, well-formed or not.
 
-    For each frame: the link's id and boot, and where the frame, its times and its values start.
+    For each frame: the link's id and boot, all that comes before its times, and the whole frame.
     """
     frames, at, size = [], 0, len(value)
     while at + HEADER.size < size <= MAX_RAW_BYTES and value.startswith(FLOATS_START, at):
@@ -81,8 +81,9 @@ def split_floats(value: bytes) -> list[tuple[bytes, int, int, int, int]] | None:
         if not 0 < count <= MAX_FRAME_SAMPLES:
             return None
         times = at + HEADER.size + link_bytes
-        frames.append((value[times - link_bytes : times], boot, at, times, times + 8 * count))
-        at = times + count * FLOAT_SAMPLE_BYTES
+        stop = times + count * FLOAT_SAMPLE_BYTES
+        frames.append((value[times - link_bytes : times], boot, value[at:times], value[at:stop]))
+        at = stop
     return frames if frames and at == size else None
 
 

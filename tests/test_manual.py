@@ -1,0 +1,104 @@
+"""Holds the manual to the code: every public name is on its page, and every link leads somewhere."""
+
+import re
+from pathlib import Path
+
+import msgspec
+import pytest
+import typer.main
+
+from swaywatch.cli.main import app
+from swaywatch.shared.messages import results
+from swaywatch.shared.messages.links import Link
+from swaywatch.shared.messages.params import SingleAxisParams, TwoAxisParams
+from swaywatch.shared.messages.radio import decode_record
+from swaywatch.shared.messages.tables import seconds_table
+from swaywatch.shared.messages.topics import Topic
+from swaywatch.shared.monitoring.metrics import Metrics
+from swaywatch.shared.runtime.step import Outbox
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", ROOT / "deploy/helm/README.md", *sorted((ROOT / "docs").glob("*.md"))]
+THETA_COLUMNS = {name for columns in results.THETA_COLUMNS.values() for name in columns}
+
+
+def read(page):
+    return (ROOT / page).read_text(encoding="utf-8")
+
+
+def missing(names, page):
+    """The names that do not stand alone, or before a placeholder or a signature, in a code span."""
+    text = read(f"docs/{page}")
+    return sorted(name for name in names if not re.search(f"`{re.escape(name)}[` (]", text))
+
+
+def options(command):
+    flags = typer.main.get_command(app).commands[command].params
+    return [flag for flag in flags if flag.opts[0].startswith("--")]
+
+
+def prose(page):
+    return re.sub(r"(?ms)^```.*?^```", "", read(page))
+
+
+def anchors(page):
+    headings = re.findall(r"(?m)^#+ (.+)", prose(page))
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def test_the_metrics_are_those_of_the_manual():
+    # The gauges of a link appear only once it has reported.
+    figures = dict.fromkeys(results.Summary.__struct_fields__, 1) | {"link": "a"}
+    out, metrics = Outbox(0), Metrics(max_links=1)
+    out.emit(Topic.THETA_SUMMARY, None, results.Summary(**figures))
+    out.emit(Topic.CAUSES, None, results.Causes("a", 0, 0))
+    metrics.observe(out)
+    served = set(re.findall(r"# TYPE (swaywatch_\w+)", metrics.render().decode()))
+    assert served == set(re.findall(r"`(swaywatch_\w+)`", read("docs/operations.md")))
+
+
+def test_every_setting_of_run_is_listed():
+    names = [name for flag in options("run") for name in (flag.opts[0], flag.envvar)]
+    assert not missing(names, "operations.md")
+
+
+def test_every_flag_of_analyze_is_listed():
+    assert not missing([flag.opts[0] for flag in options("analyze")], "analyze.md")
+
+
+def test_every_topic_column_and_dead_letter_reason_is_listed():
+    assert not missing([*Topic, *THETA_COLUMNS, *results.DEAD_LETTER_REASONS], "messages.md")
+
+
+@pytest.mark.parametrize(
+    "message", [Link, results.Summary, results.Event, results.DeadLetter, SingleAxisParams, TwoAxisParams]
+)
+def test_every_field_is_listed(message):
+    assert not missing(message.__struct_fields__, "messages.md")
+
+
+def test_every_output_column_and_kind_of_event_is_listed():
+    names = [*THETA_COLUMNS, *seconds_table([]).columns, *results.Kind, *results.Balance]
+    assert not missing(names, "analyze.md")
+
+
+def test_the_json_examples_are_accepted():
+    link, frame, _, hop = re.findall(r"(?s)```json\n(.*?)```", read("docs/messages.md"))
+    msgspec.json.decode(link, type=Link)
+    assert decode_record(frame.encode())
+    msgspec.json.decode(hop, type=results.HopSecond)
+
+
+def test_the_readme_lists_every_page():
+    assert not [page.name for page in PAGES[2:] if f"(docs/{page.name})" not in read("README.md")]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_relative_links_resolve(page):
+    broken = []
+    for target in re.findall(r"\]\((?!\w+:)([^)\s]+)\)", prose(page)):
+        path, _, anchor = target.partition("#")
+        file = page.parent / path if path else page
+        if not file.exists() or (anchor and anchor not in anchors(file)):
+            broken.append(target)
+    assert not broken

@@ -1,4 +1,4 @@
-"""swaywatch from Python. These names are the public API; docs/python.md shows their use."""
+"""swaywatch from Python. These names are the public API; docs/analyze.md shows their use."""
 
 from swaywatch.api._analysis import Analysis, analyze
 from swaywatch.api._simulation import Simulation, simulate

@@ -83,7 +83,8 @@ class Findings:
             )
         if found := [blame for blame in found if blame.events]:
             costs = [
-                f"{name} cost up to {max(e.peak_db for e in events):.1f} dB for {sum(e.seconds for e in events)} s"
+                f"{name} cost up to {max(e.peak_db for e in events):.1f} dB "
+                f"for {sum(e.seconds for e in events)} s"
                 for name, _, events in found
             ]
             remedy = _listed([blame.remedy for blame in found if blame.remedy]) or "no crew is needed"

@@ -10,7 +10,7 @@ from benchmarks.situations import Case
 from swaywatch.shared.arrays import Flags, Floats
 
 Columns = Mapping[str, Floats]
-_SETTLED_S = 20
+_SETTLED_S, _LONG_S = 20, 1000
 
 
 class Figure(NamedTuple):
@@ -50,11 +50,23 @@ def theta_figures(case: Case, truth: Columns, found: Columns) -> Iterator[Figure
     )
     used &= time_s < time_s[-1] - 1
     if moves:
+        # At rest holding θ makes no error at all, so through hours of calm the ratio would mean nothing.
+        used_now = used & _is_windy(truth, case) if case.seconds > _LONG_S else used
         later_deg = np.interp(time_s + 0.1, time_s, truth["theta_deg"])
-        errors = (_rms((guess - later_deg)[used]) for guess in (found["theta_100ms_deg"], truth["theta_deg"]))
+        errors = (
+            _rms((guess - later_deg)[used_now]) for guess in (found["theta_100ms_deg"], truth["theta_deg"])
+        )
         yield Figure("ahead", next(errors) / next(errors), case.forecast_limit)
     if case.gusty:
         yield from _gust_figures(case, truth, found, used)
+
+
+def _is_windy(truth: Columns, case: Case) -> Flags:
+    rows = round(5 * case.scenario.radio.rate_hz)
+    return (
+        maximum_filter1d(truth["pointing_loss_db"], rows) - minimum_filter1d(truth["pointing_loss_db"], rows)
+        > 0.1
+    )
 
 
 def _gust_figures(case: Case, truth: Columns, found: Columns, used: Flags) -> Iterator[Figure]:

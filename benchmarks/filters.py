@@ -82,6 +82,7 @@ def kernel_figures() -> dict[str, float]:
     rounds = [(kernel_us(), _filterpy_us(STATES), _simdkalman_us()) for _ in range(_ROUNDS)]
     return {
         "kernel_us": statistics.median(own for own, _, _ in rounds),
+        "filterpy_us": statistics.median(plain for _, plain, _ in rounds),
         "kernel_vs_filterpy": statistics.median(plain / own for own, plain, _ in rounds),
         "kernel_vs_simdkalman": statistics.median(batched / own for own, _, batched in rounds),
     }

@@ -10,17 +10,18 @@ import faust
 import numpy as np
 
 from benchmarks.filters import plain_ekf
+from benchmarks.radios import FRAME_SAMPLES
 from swaywatch.services.estimator.two_axis.state import STATES
 from swaywatch.shared.messages.channels import RSSI
 from swaywatch.shared.messages.radio import decode_record
 
-_SKIPPED, _TIMED = 500, 4000
+_SKIPPED, _TIMED = 300, 3000
 
 
 def main(servers: str, raw_topic: str, partitions: int) -> None:
     app: Any = faust.App(
-        "plain", broker=f"kafka://{servers}", store="memory://", topic_partitions=partitions, web_enabled=False,
-        datadir=tempfile.gettempdir(),
+        "plain", broker=f"kafka://{servers}", store="memory://", topic_partitions=partitions,
+        web_enabled=False, datadir=tempfile.gettempdir(),
     )  # fmt: skip
     raw = app.topic(raw_topic, key_serializer="raw", value_serializer="raw")
     theta, filters = (
@@ -34,6 +35,8 @@ def main(servers: str, raw_topic: str, partitions: int) -> None:
         count, began_s = 0, 0.0
         async for value in stream:
             for link, _, (_, values) in decode_record(value):
+                if len(values) != FRAME_SAMPLES:
+                    continue
                 saved = filters.get(link)
                 ekf.x, ekf.P = map(np.array, saved) if saved else (np.zeros((STATES, 1)), np.eye(STATES))
                 rows = np.array([step(level).x[0, 0] for level in values[:, RSSI].tolist()], "<f4")

@@ -49,7 +49,7 @@ def _base(rng: Rng, width_deg: float | None = None) -> Scenario:
 
 
 def _steady(rng: Rng, size: float, offset: float, hz: tuple[float, float] = (0.6, 3.5)) -> Scenario:
-    """About one axis, which is twist, tilt or between them. The offset lies along the sway, where it shows."""
+    """About one axis: twist, tilt or between them. The offset lies along the sway, where it shows."""
     base, angle = _base(rng), rng.choice([0, math.pi / 2, rng.uniform(0, math.pi)])
     axis = np.array([0, math.cos(angle), math.sin(angle)])
     mode = Mode(

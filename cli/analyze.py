@@ -38,6 +38,8 @@ def analyze_file(path: Path, link: Link, far: Path | None, far_antenna: Path | N
         overview.finish()
         (folder / "events.json").write_bytes(msgspec.json.format(msgspec.json.encode(study.events)) + b"\n")
         (folder / "report.html").write_bytes(render_report(path.name, link, study, overview))
+    if not far:
+        (out / "hop.csv").unlink(missing_ok=True)
     for note in study.notes():
         print(f"note: {note}", file=sys.stderr)
     print(study.verdict())

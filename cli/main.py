@@ -122,12 +122,12 @@ def compile_kernels() -> None:
     """Compile the filters now, as when building an image, so that no later start has to."""
     from swaywatch.api import analyze, simulate
     from swaywatch.api._pipeline import load_all_kernels
-    from swaywatch.shared.kernels import cache_folder
+    from swaywatch.shared.kernels import cache_folder, is_cached
 
     load_all_kernels()
     made = simulate("balanced", seconds=2)
     analyze(made.recording, made.antenna, model="single-axis")
-    if not any(cache_folder().glob("*/*.nbc")):
+    if not is_cached():
         raise InputError(f"{cache_folder()} cannot be written to; set SWAYWATCH_KERNEL_CACHE")
     print(f"The compiled filters are in {cache_folder()}")
 

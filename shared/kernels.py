@@ -97,6 +97,11 @@ def load_kernels(package: str, on_compile: Callable[[], None]) -> None:
         compiled.compile(types)
 
 
+def is_cached() -> bool:
+    """Whether all that has been compiled so far is on disk."""
+    return all(k._cache.has(types, k.targetctx) for k in _KERNELS for types in k.signatures)
+
+
 def _signature(function: Any) -> tuple[Any, ...] | None:
     """None for one that takes arrays. Its first call compiles it."""
     kinds = [kind for name, kind in function.__annotations__.items() if name != "return"]
@@ -111,6 +116,7 @@ def inner(function: Function) -> Function:
         "error_model": "numpy",
         "no_cpython_wrapper": True,
         "no_cfunc_wrapper": True,
-        "_nrt": False, "forceinline": True,
+        "_nrt": False,
+        "forceinline": True,
     }
     return cast(Function, numba.njit(**options)(function))

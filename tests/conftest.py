@@ -55,3 +55,7 @@ def simulated(tmp_path_factory):
     folder = tmp_path_factory.mktemp("simulated")
     swaywatch("simulate", "sway-in-rain", "--seconds", 60, "--out", folder)
     return folder
+
+
+def pytest_addoption(parser):
+    parser.addoption("--full", action="store_true", help="Run the chaos tests at full length.")

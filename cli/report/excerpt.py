@@ -97,8 +97,8 @@ def track(excerpt: pl.DataFrame, beam: Beam) -> Plot:
     axes.plot(0, 0, "+", color="black", ms=10, label="the far end")
     axes.set(xlabel="Azimuth, to the right (°)", ylabel="Elevation (°)", aspect="equal")
     caption = (
-        f"From {excerpt['at_s'][0]:.0f} to {excerpt['at_s'][-1]:.0f} s, seen from behind the dish. Up and down "
-        "may be swapped unless the IMU's axis that faces the far end was given."
+        f"From {excerpt['at_s'][0]:.0f} to {excerpt['at_s'][-1]:.0f} s, seen from behind the dish. "
+        "Up and down may be swapped unless the IMU's axis that faces the far end was given."
     )
     return finish("The beam's track over the pattern", caption, axes)
 

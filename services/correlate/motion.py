@@ -85,7 +85,7 @@ def _filter_cells(s: Fields, time_us: Ints, values: Singles, signals: Singles) -
             value = _cell_value(s, channel, values, start, stop)
             signals[12 if channel == LEVEL else channel, _LAGS + count] = value
             if channel != LEVEL:
-                # The thesis mixes a signal with a sine at its peak frequency. Squaring needs no such estimate.
+                # The thesis mixes a signal with a sine at its peak frequency. A square needs no estimate.
                 signals[_IMU + channel, _LAGS + count] = _high_pass(s, 7 + channel, value * value)
             if channel >= GYRO_X:
                 s.ring[channel - GYRO_X, s.head % POINTS] = value

@@ -55,8 +55,8 @@ def split(state: bytearray, now: Summary) -> Causes:
     is_unsure = now.theta_std_deg > _UNSURE * now.beamwidth_deg and now.level_min_dbm is not None
     flags, low_deg, high_deg, parts_db = _split(
         state, now.second, now.loss_min_db, now.loss_peak_db, is_unsure,
-        now.swing_low_deg, now.swing_high_deg, now.offset_db, level_dbm, now.loss_at_min_db, mean_dbm, peak_dbm,
-        now.ripple_db,
+        now.swing_low_deg, now.swing_high_deg, now.offset_db, level_dbm, now.loss_at_min_db,
+        mean_dbm, peak_dbm, now.ripple_db,
     )  # fmt: skip
     causes.sway, causes.far_sway, causes.path_fade, causes.misaligned = flags
     (

@@ -20,6 +20,7 @@ from swaywatch.shared.messages.radio import (
 from swaywatch.shared.messages.samples import Frame, Settings
 
 _ROW_BYTES = 4 * WIDTH
+_COMPLAINS_EVERY_MS = 10_000
 
 
 class Radio(msgspec.Struct, gc=False):
@@ -29,7 +30,7 @@ class Radio(msgspec.Struct, gc=False):
     silent: bool = False
     settings_version: int = -1  # the last written to the sample log
     allowance: float = ALLOWED_BURST_SAMPLES
-    complained_ms: int | None = None  # of a flood
+    complained_ms: int | None = None
     header: bytes = b""  # of its last binary frame
     frame_bytes: int = -1
     # Within one epoch: the far transmitter's first power and its rise since; the open second and its samples.
@@ -48,6 +49,12 @@ class Radio(msgspec.Struct, gc=False):
                 self.allowance = ALLOWED_BURST_SAMPLES
         self.silent = False
         return self.allowance > 0
+
+    def may_complain(self, now_ms: int) -> bool:
+        """A dead letter for each record of a broken radio would be a flood too. All stay in the raw topic."""
+        is_due = self.complained_ms is None or now_ms - self.complained_ms >= _COMPLAINS_EVERY_MS
+        self.complained_ms = now_ms if is_due else self.complained_ms
+        return is_due
 
     def expect(self, boot: int, header: bytes, frame_bytes: int) -> bool:
         """Notes the layout of a binary frame for `admit_steady`. False if the radio has rebooted."""

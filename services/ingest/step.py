@@ -19,7 +19,6 @@ SILENCE_MS = 3_000
 EVICTION_MS = 600_000
 MAX_LINKS_IN_PARTITION = 20_000
 _SWEEP_MS = 500
-_FLOOD_LETTER_MS = 10_000
 
 
 class IngestState(msgspec.Struct):
@@ -117,15 +116,14 @@ def _admit_frame(
         radio = state.radios[link.encode()] = Radio(link, Sequencer(state.last_epochs.pop(link, -1)), now_ms)
     if not radio.hear(now_ms) and state.limits_floods:
         out.counts["flood"] += len(frame.samples.time_us)
-        # A letter for each record would pass the flood on. All of them stay in the raw topic.
-        if radio.complained_ms is None or now_ms - radio.complained_ms >= _FLOOD_LETTER_MS:
-            radio.complained_ms = now_ms
+        if radio.may_complain(now_ms):
             complaints["flood"] = f"link {link!r} sends more than {ALLOWED_SAMPLES_PER_S} samples a second"
         return []
     values, dropped, detail = drop_impossible(frame.samples.values)
     if dropped:
         out.counts["impossible-value"] += dropped
-        complaints["impossible-value"] = f"link {link!r}: {detail}; the other values were used"
+        if radio.may_complain(now_ms):
+            complaints["impossible-value"] = f"link {link!r}: {detail}; the other values were used"
         frame = frame._replace(samples=frame.samples._replace(values=values))
     is_new, radio.settings_version = settings.version != radio.settings_version, settings.version
     return [settings, *radio.admit(frame, out.counts)] if is_new else radio.admit(frame, out.counts)

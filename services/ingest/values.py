@@ -44,9 +44,9 @@ def remove_power(rows: bytearray, first_dbm: float, rise_db: float) -> tuple[flo
 def check_steady(
     times: bytes, rows: bytes, last_us: int, first_dbm: float, rise_db: float
 ) -> tuple[int, int, int]:
-    """Whether a frame can pass as it is: all values possible, the power unchanged, and no gap since `last_us`.
+    """Whether a frame can pass as it is: all values possible, the power unchanged, and no gap.
 
-    Returns how many of its samples lie in the second of its first, 0 if it cannot; its last step; and its last time.
+    Returns how many samples share the first one's second, or 0 if it cannot; its last step; its last time.
     """
     time_us, values = np.frombuffer(times, np.int64), np.frombuffer(rows, np.float32)
     second, in_first, before_us = time_us[0] // US_PER_S, 0, last_us

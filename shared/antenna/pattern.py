@@ -1,7 +1,6 @@
 """Gain against angle, from a table or from the size of the dish."""
 
 import math
-from typing import Annotated
 
 import msgspec
 import numpy as np
@@ -9,19 +8,20 @@ import numpy as np
 from swaywatch.shared.errors import InputError
 
 LIGHT_M_PER_NS = 0.299792458
+MAX_ROWS = 20_000
 
 
 class Pattern(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     """One cut through the beam. Angles may be signed or run to 360°; gain may be relative or in dBi."""
 
-    angle_deg: Annotated[tuple[float, ...], msgspec.Meta(max_length=20_000)]
+    angle_deg: tuple[float, ...]
     gain_db: tuple[float, ...]
 
     def __post_init__(self) -> None:
         if len(self.angle_deg) != len(self.gain_db):
             raise InputError(f"the pattern has {len(self.angle_deg)} angles but {len(self.gain_db)} gains")
-        if len(self.angle_deg) < 2:
-            raise InputError("a pattern needs at least two rows")
+        if not 2 <= len(self.angle_deg) <= MAX_ROWS:
+            raise InputError(f"a pattern takes 2 to {MAX_ROWS} rows, not {len(self.angle_deg)}")
         if not all(abs(value) <= 1000 for value in self.angle_deg + self.gain_db):
             raise InputError("a pattern's angles and gains must be numbers between -1000 and 1000")
 

@@ -10,7 +10,9 @@ from swaywatch.shared.runtime.step import Record
 
 
 def to_records(messages: Iterable[Any]) -> list[Record]:
-    return [Record(message.offset, message.timestamp, message.key, message.value or b"") for message in messages]
+    return [
+        Record(message.offset, message.timestamp, message.key, message.value or b"") for message in messages
+    ]
 
 
 class Reader:

@@ -166,7 +166,9 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
     async def _work(self, fetched: dict[TopicPartition, list[Any]]) -> None:
         for place, messages in fetched.items():
             self._claims[place.partition].feed(self._topics[place.topic], to_records(messages))
-        if self.service.read_first and not (time.monotonic() - self._read_s < _REREAD_S and self._flow(fetched)):
+        if self.service.read_first and not (
+            time.monotonic() - self._read_s < _REREAD_S and self._flow(fetched)
+        ):
             await self._read_to_end(self.service.read_first)
         if active := [claim for claim in self._claims.values() if claim.has_news]:
             if sum(claim.waiting_bytes(topic) for claim in active for topic in claim.places) < _BACKLOG_BYTES:

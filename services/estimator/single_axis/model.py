@@ -47,7 +47,7 @@ class SingleAxis(msgspec.Struct, tag="single-axis"):
         heard = ~np.isnan(path_dbm)
         path_dbm, heard_loss_db = path_dbm[heard], loss_db[heard]
         deepest = int(np.argmin(path_dbm - heard_loss_db)) if heard.any() else None
-        # What one axis leaves of this end's sway ripples too, so only features' regression can blame the far end.
+        # What one axis leaves of this end's sway ripples too, so features must vouch for the far end's.
         far = params.far_swing if heard.any() else None
         uses_gyro = self.filters.follows_gyro and params.evidence != Evidence.DEFAULTS
         return Summary(

@@ -65,7 +65,7 @@ def restart(s: Fields, state: int, value: float, variance: float) -> None:
 
 @inner
 def step_beam_and_rest(s: Fields, a: float, b: float, mean_deg: float, variance: float, leans: bool) -> None:
-    """The beam and its rest take the same random step along (a, b). Gravity sees it only if the mast `leans`."""
+    """The beam and its rest take the same random step along (a, b). Gravity sees it if the mast `leans`."""
     states, shares = (AZ, EL, REST, REST + 1, TILT_ZERO), (a, b, a, b, 0.0 if leans else b)
     for i in range(5):
         s.x[states[i]] += shares[i] * mean_deg

@@ -188,7 +188,7 @@ def trace_path(s: Fields, path_deg: Floats) -> None:
 
 @inner
 def path_error_var(s: Fields, h: int, az_deg: float, el_deg: float) -> float:
-    """Of θ. Near boresight an error in any direction adds to it. In a calm the last wind's errors do not hold."""
+    """Of θ. Near boresight an error in any direction adds to it. A calm shrinks it."""
     az_var, el_var = s.error_var[AZ, h], s.error_var[EL, h]
     radial_var = (az_var * az_deg**2 + el_var * el_deg**2) / (az_deg**2 + el_deg**2 + 1e-30)
     return min(

@@ -25,6 +25,7 @@ from swaywatch.services.estimator.two_axis.state import (
     REST,
     ROW,
     SLOPE,
+    TILT_ZERO,
 )
 from swaywatch.shared.algebra import across, store, times, unit, vector
 from swaywatch.shared.kernels import Fields, inner
@@ -58,14 +59,12 @@ def hear_level(s: Fields, time_us: int, level_dbm: float) -> None:
         s.chatter_us = time_us if s.changed_level_us == s.raw_us else s.chatter_us
         s.changed_level_us = time_us
     s.raw_dbm, s.raw_us = level_dbm, time_us
-    # A repeated reading may be coarse, held or stuck. A fine one that is read afresh often changes twice in a row.
+    # A repeated reading may be coarse, held or stuck. A fine one read afresh often changes twice in a row.
     is_fine = s.level_step_db <= _FINE_STEP_DB
-    is_fresh = (
-        is_fine and time_us - s.chatter_us < 3_000_000 and abs(level_dbm - s.x[LEVEL]) < 2 * s.level_step_db
-    )
-    if s.changed_level_us != time_us and not is_fresh:
-        return
+    is_fresh = is_fine and time_us - s.chatter_us < 3_000_000
     if is_fresh and time_us - s.level_us < _SHORTEST_STEP_US:
+        return
+    if s.changed_level_us != time_us and not (is_fresh and abs(level_dbm - s.x[LEVEL]) < 2 * s.level_step_db):
         return
     az_deg, el_deg = s.x[AZ] - _behind_deg(s, AZ, False), s.x[EL] - _behind_deg(s, EL, False)
     now_db, az_slope, el_slope = loss_and_slopes(s, az_deg, el_deg)
@@ -75,7 +74,7 @@ def hear_level(s: Fields, time_us: int, level_dbm: float) -> None:
     speed_db_per_s = az_slope * s.rate_dps[AZ] + el_slope * s.rate_dps[EL]
     unsure_db, is_news = s.level_step_db, True
     if not is_fine and abs(change_db) < 1.5 * s.level_step_db:
-        # A coarse reading that has just changed lies near the threshold that it crossed. Going to and fro over
+        # A coarse reading that has just changed lies near the threshold crossed. Going to and fro over
         # one alone says nothing of the ripple's size, though a flat level would fit it best.
         threshold_dbm, unsure_db = level_dbm - change_db / 2, min(abs(speed_db_per_s) * sample_s, unsure_db)
         if abs(threshold_dbm - s.threshold_dbm) > 1e-3:
@@ -130,7 +129,7 @@ def _behind_deg(s: Fields, axis: int, then: bool) -> float:
 
 @inner
 def _visible(s: Fields, az: float, el: float) -> tuple[float, float]:
-    """Drops the part of a slope that lies across the sway. There it is only noise and the pattern's errors."""
+    """Drops the part of a slope that lies across the sway. There it is only noise and model error."""
     along = (az * s.main[0] + el * s.main[1]) * (s.seen == 1)
     return (az, el) if s.seen == 2 else (along * s.main[0], along * s.main[1])
 
@@ -194,7 +193,7 @@ def predict_level(s: Fields, dt_s: float) -> bool:
 
 @inner
 def _learns_gain(s: Fields) -> bool:
-    """A tilt alone cannot tell a wrong pattern from a wrong heading, nor a swing on one flank from an offset."""
+    """In tilt alone a wrong pattern looks like a wrong heading, and on one flank like a wrong offset."""
     is_central = s.x[REST] ** 2 + s.x[REST + 1] ** 2 < 2 * (s.moving_var[0] + s.moving_var[1])
     return (
         is_central and s.age_s > _OFFSET_FIRST_S and (s.seen == 2 or (s.seen == 1 and s.main[AZ] ** 2 > 0.9))
@@ -272,7 +271,7 @@ def _adapt_noise(s: Fields, error_db: float, error_var: float, dt_s: float) -> N
     share = min(dt_s / _SLOW_S, 1.0)
     s.slow_score += share * (min(max(error_db / math.sqrt(error_var), -_GATE), _GATE) - s.slow_score)
     excess = min(s.slow_score**2 * (2 - share) / share, 10.0) - 0.5
-    # A path that could follow the far end's sway would follow this end's too, and leave nothing to learn from.
+    # A path that could follow the far end's sway would follow this end's too, and teach nothing.
     most_var = _MOST_SLOPE_VAR + _FASTEST_FADE_RADPS**4 * s.noise_var * min(dt_s, 0.1)
     s.slope_var = min(max(s.slope_var * (1 + 2 * min(dt_s, 0.1) * excess), LEAST_SLOPE_VAR), most_var)
 
@@ -283,6 +282,7 @@ def _hold_unseen(s: Fields) -> None:
     for first in (AZ, DRIFT, REST):
         az, el = _visible(s, s.work[first], s.work[first + 1])
         s.held[first], s.held[first + 1] = s.work[first] - az, s.work[first + 1] - el
+    s.held[TILT_ZERO] = s.work[TILT_ZERO] * (s.seen < 2)
     s.held[GAIN] = 0.0 if _learns_gain(s) else s.work[GAIN]
     for axis in range(2):
         first = MOUNT + 3 * axis

@@ -131,7 +131,7 @@ def watch_sway(s: Fields, dt_s: float) -> None:
     _find_turning(s, 2 * floor_var + 2 * noise_var)
     s.seen = 0
     if s.mounting == VERTICAL and total_var - az_var > untilted_var(s, az_var):
-        # A tilt that is not yet followed ripples the level too, and its offset would be taken for the twist's.
+        # A tilt that is not yet followed ripples the level too, and would mislead the twist's offset.
         floor_var = math.inf
     for direction in range(2):
         s.moving_var[direction] = max(middle + reach * (1 - 2 * direction) - noise_var, 0.0)

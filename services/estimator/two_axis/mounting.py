@@ -45,7 +45,7 @@ _NOTHING = (0.0, 0.0, 0.0)
 
 @inner
 def mount_by_gravity(s: Fields) -> None:
-    """Twist is a turn about the vertical, so azimuth is known at once. Tilt and roll cannot be told apart yet."""
+    """Twist is a turn about the vertical, so azimuth is known at once. Tilt and roll are not."""
     up, facing = vector(s.up), vector(s.facing)
     if not dot(up, up):
         _set_row(s, AZ, _NOTHING, _UNKNOWN_STD, _NOTHING, 0.0)
@@ -63,7 +63,7 @@ def mount_by_gravity(s: Fields) -> None:
 
 @inner
 def guess_tilt(s: Fields) -> None:
-    """Takes the first horizontal turn for mostly tilt. At zero, where its square has no slope, it would stay."""
+    """Takes the first horizontal turn for mostly tilt. At zero it would have no slope, and stay."""
     swing, up = vector(s.swing_deg), vector(s.up)
     level = across(swing, up)
     twist_var = 0.0

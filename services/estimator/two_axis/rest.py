@@ -4,7 +4,7 @@ import math
 
 from swaywatch.services.estimator.two_axis import covariance
 from swaywatch.services.estimator.two_axis.motion import mount_row, principal
-from swaywatch.services.estimator.two_axis.state import AZ, DRIFT, EL, FITTED, REST, TILT_ZERO
+from swaywatch.services.estimator.two_axis.state import AZ, DRIFT, EL, FITTED, REST, ROW, TILT_ZERO
 from swaywatch.shared.algebra import Vector, cross, dot, store, unit, vector
 from swaywatch.shared.kernels import Fields, inner
 
@@ -12,11 +12,12 @@ from swaywatch.shared.kernels import Fields, inner
 UNSEEN_OFFSET_BEAMWIDTHS = 0.15
 # Too slow for a gyro, such as bending in the sun: 0.1° in an hour. An accelerometer drifts by 0.02°.
 _CREEP_VAR, _ACCEL_DRIFT_VAR = 0.1**2 / 3600, 0.02**2 / 3600
-_DRIFT_WALK_VAR = 2e-8  # (°/s)² in a second
+_DRIFT_WALK_VAR = 5e-8  # (°/s)² in a second
 # Wind leans on a mast for about this long, so each second's view of the rest counts for that much less.
-_LEAN_S = 10.0
+_LEAN_S, _CALM_S = 10.0, 15
 # Each second, the rest may walk by this share of the sway's variance, and a gyro leak this share across it.
 _REST_WALK, _LEAK, _MOST_LEAK = 0.002, 0.06, 1.0
+_LEAST_KNOCK_DEG = 0.04
 _GATE = 4.0
 
 
@@ -33,6 +34,7 @@ def let_rest_creep(s: Fields, dt_s: float) -> None:
 def hold_to_rest(s: Fields) -> None:
     """Once a second: the beam, less its swing, is at rest, to within a lean as large as the sway."""
     swing = vector(s.swing_deg)
+    s.calm_s = (s.calm_s + 1) * (s.moving_var[0] < _LEAST_KNOCK_DEG**2 / 16 + (0.005 * s.width_deg) ** 2)
     for direction in range(2):
         a, b = principal(s, direction)
         sway_var = s.moving_var[direction] + s.unsure_var[direction]
@@ -47,10 +49,32 @@ def hold_to_rest(s: Fields) -> None:
         error_deg = swung_deg - a * (s.x[AZ] - s.x[REST]) - b * (s.x[EL] - s.x[REST + 1])
         floor_var = (0.002 * s.width_deg) ** 2 + 0.3 * s.walk_var
         if error_deg**2 > _GATE**2 * (_from_rest_var(s, a, b) + sway_var + floor_var):
-            # The gyro saw the beam move and stay: a knock, unless a violent swing can have leaked as much.
-            is_leak = direction >= s.seen and error_deg**2 < _MOST_LEAK**2 * s.moving_var[0]
-            covariance.widen_along(s, AZ if is_leak else REST, a, b, error_deg**2 * (1 + 3 * is_leak))
-        covariance.correct(s, error_deg, _from_rest_var(s, a, b) + _LEAN_S * sway_var + floor_var)
+            _explain_shift(s, direction, error_deg)
+        error_var = _from_rest_var(s, a, b) + _LEAN_S * sway_var + floor_var
+        for j in range(ROW):
+            s.held[j] = 0.0
+        if s.calm_s > _CALM_S:
+            # By now the two agree but for the gyro's noise, which through hours would walk the rest away.
+            s.held[REST], s.held[REST + 1], s.held[TILT_ZERO] = (
+                s.work[REST],
+                s.work[REST + 1],
+                s.work[TILT_ZERO],
+            )
+        covariance.correct_but_hold(s, error_deg, error_var)
+
+
+@inner
+def _explain_shift(s: Fields, direction: int, error_deg: float) -> None:
+    """The gyro saw the beam move and stay. That is a knock, unless the gyro's own faults can do as much."""
+    a, b = principal(s, direction)
+    error_var = error_deg * error_deg
+    if not s.seen and (error_var < _LEAST_KNOCK_DEG**2 or s.moving_var[direction] < error_var / 1000):
+        covariance.widen_along(s, AZ, a, b, 4 * error_var)
+        covariance.widen_along(s, DRIFT, a, b, error_var / 10)
+    elif direction >= s.seen > 0 and error_var < _MOST_LEAK**2 * s.moving_var[0]:
+        covariance.widen_along(s, AZ, a, b, 4 * error_var)
+    else:
+        covariance.widen_along(s, REST, a, b, error_var)
 
 
 @inner

@@ -33,6 +33,7 @@ _FILTER = [
     ("twist_seconds", "<i8"),  # in which twist alone has shown the offset in azimuth
     ("age_s", "<f8"),  # of sway since the mounting was last set
     ("worst_noise_var", "<f8"),
+    ("calm_s", "<i8"),
     ("warm_us", "<i8"),  # the gyro has been followed since then
     ("lost", "<i8"),  # a Reason
     ("lost_us", "<i8"),

@@ -64,7 +64,7 @@ def count_level(s: Fields, time_us: int, level_dbm: float, loss: float, path_dbm
 
 @inner
 def resting_offset(s: Fields) -> tuple[float, float, float]:
-    """Closes the second. Returns the mean azimuth and elevation of the last REST_S seconds, and their loss."""
+    """Closes the second. Returns the mean azimuth and elevation of the last REST_S, and their loss."""
     means, slot = s.means_deg, s.seconds % REST_S
     s.seconds += 1
     for axis in range(2):

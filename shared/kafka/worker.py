@@ -22,6 +22,7 @@ from typing import Any
 
 from aiokafka import ConsumerRebalanceListener, TopicPartition
 from aiokafka.coordinator.assignors.range import RangePartitionAssignor
+from aiokafka.errors import IllegalStateError
 
 from swaywatch.shared.kafka.admin import check_topics
 from swaywatch.shared.kafka.broker import Broker, partition_of
@@ -231,7 +232,10 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
         for claim, topic in inputs:
             end = ends[claim.places[topic]]
             lag[topic] += max(end - claim.partition.offsets[topic], 0)
-            starved |= end > claim.fetched[topic] and not claim.is_full(topic) and claim.fed_s < self._lag_s
+            if end > claim.fetched[topic] and not claim.is_full(topic) and claim.fed_s < self._lag_s:
+                # A transaction's closing marker is an offset but no record, and only the consumer has seen it.
+                with contextlib.suppress(IllegalStateError):
+                    starved |= end > await self._consumer.position(claim.places[topic])
         self._starved_s = self._starved_s + now_s - self._lag_s if starved else 0.0
         self._lag_s = now_s
         unsaved_s = max((now_s - c.saved_s for c in self._claims.values() if not c.is_saved), default=0.0)

@@ -50,7 +50,7 @@ class TwoAxis(msgspec.Struct, tag="two-axis", gc=False):
     def summarise(self, link: str, epoch: int, second: int) -> Summary:
         samples, reason, dips, has_gyro, has_offset, has_level, gain, figures = end_second(self.state)
         fits = _LEAST_GAIN <= gain <= _MOST_GAIN if gain else None
-        row = Summary(
+        row = Summary(  # type: ignore[call-arg]
             link, epoch, second, samples, not reason, _REASONS[reason], has_gyro,
             *figures[:16], dips, fits, *figures[16:],  # type: ignore[arg-type]
         )  # fmt: skip

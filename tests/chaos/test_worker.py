@@ -1,0 +1,137 @@
+"""Faults that others have met in Faust and aiokafka, injected into a worker on a real broker."""
+
+import asyncio
+from dataclasses import replace
+
+import pytest
+from aiokafka import AIOKafkaProducer
+from aiokafka.errors import OutOfOrderSequenceNumber
+
+from swaywatch.services.ingest.step import SERVICE as INGEST
+from swaywatch.shared.errors import LogError
+from swaywatch.shared.kafka import worker as worker_module
+from swaywatch.shared.kafka.admin import create_topics
+from swaywatch.shared.kafka.publisher import open_publisher
+from swaywatch.shared.kafka.worker import Worker
+from swaywatch.shared.messages.batches import START, decode_batch, last_position
+from swaywatch.shared.messages.samples import Frame
+from swaywatch.shared.messages.topics import Topic
+from swaywatch.shared.monitoring.metrics import Metrics
+from tests.chaos.ledger import read_topics
+from tests.support.streams import radio
+
+LINKS, RECORDS = radio("a", "balanced", 5)
+
+
+@pytest.fixture
+def filled(broker):
+    """Transactions leave gaps between the offsets, and a marker at the end."""
+
+    async def fill():
+        await create_topics(broker, 1, None, 1)
+        async with open_publisher(broker) as publisher:
+            await publisher.register(LINKS)
+        async with AIOKafkaProducer(
+            bootstrap_servers=broker.servers, transactional_id=broker.prefix
+        ) as producer:
+            for start in range(0, len(RECORDS), 10):
+                async with producer.transaction():
+                    for key, value in RECORDS[start : start + 10]:
+                        await producer.send(broker.name(Topic.RAW), value, key.encode())
+
+    asyncio.run(fill())
+    return broker
+
+
+def run(broker, service=INGEST, meanwhile=None):
+    async def work():
+        worker = Worker(service, broker, Metrics(0), snapshot_s=0.01)
+        running = asyncio.create_task(worker.run())
+        while not worker.ready and not running.done():  # noqa: ASYNC110
+            await asyncio.sleep(0.05)
+        await (meanwhile(worker) if meanwhile else asyncio.wait([running], timeout=2))
+        worker.stop()
+        await running
+
+    asyncio.run(work())
+
+
+def snapshots(broker):
+    return len(read_topics(broker, [Topic.INGEST_STATE])[Topic.INGEST_STATE, 0])
+
+
+def assert_a_restart_loses_nothing(broker):
+    run(broker)
+    seen, samples = START, 0
+    for record in read_topics(broker, [Topic.SAMPLES])[Topic.SAMPLES, 0]:
+        entries = decode_batch(Topic.SAMPLES, record.value, seen)
+        seen = last_position(entries, seen)
+        samples += sum(len(item.time_us) // 8 for _, item in entries if isinstance(item, Frame))
+    assert samples == 500
+    assert snapshots(broker) > 0
+
+
+def test_an_exception_in_mid_batch_exits_without_a_snapshot(filled):
+    def step(state, inputs, out):
+        INGEST.step(state, inputs, out)
+        if state.radios:
+            raise ZeroDivisionError
+
+    with pytest.raises(ZeroDivisionError):
+        run(filled, replace(INGEST, step=step))
+    assert_a_restart_loses_nothing(filled)
+
+
+def test_an_output_that_the_broker_refuses_is_covered_by_no_snapshot(filled, monkeypatch):
+    async def send(self, topic, *arguments, **options):
+        if not topic.endswith(Topic.SAMPLES):
+            return await real(self, topic, *arguments, **options)
+        late = asyncio.get_running_loop().create_future()
+        asyncio.get_running_loop().call_later(0.5, late.set_exception, OutOfOrderSequenceNumber())
+        return late
+
+    real = AIOKafkaProducer.send
+    with monkeypatch.context() as patch:
+        patch.setattr(AIOKafkaProducer, "send", send)
+        with pytest.raises(LogError, match="OutOfOrderSequenceNumber"):
+            run(filled)
+    assert_a_restart_loses_nothing(filled)
+
+
+def test_nothing_is_processed_during_a_slow_restore_and_its_failure_exits(filled, monkeypatch):
+    async def restore(*arguments):
+        await asyncio.sleep(1)
+        raise LogError("the restore failed")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(worker_module, "restore", restore)
+        with pytest.raises(LogError, match="the restore failed"):
+            run(filled)
+    assert read_topics(filled, [Topic.SAMPLES])[Topic.SAMPLES, 0] == []
+    assert_a_restart_loses_nothing(filled)
+
+
+@pytest.mark.parametrize("fault", [None, "stuck turn", "deaf consumer"])
+def test_a_wedged_loop_fails_liveness_and_an_idle_one_does_not(filled, monkeypatch, fault):
+    monkeypatch.setattr(worker_module, "_WEDGED_AFTER_S", 3)
+    monkeypatch.setattr(worker_module, "_LAG_EVERY_S", 0.3)
+
+    async def deaf():
+        await asyncio.sleep(0.1)
+        return {}
+
+    async def meanwhile(worker):
+        await asyncio.sleep(1)
+        if fault == "stuck turn":
+            await worker._busy.acquire()
+        if fault == "deaf consumer":
+            worker._fetch = deaf
+            await asyncio.sleep(1)
+            async with open_publisher(filled) as publisher:
+                await publisher.send(RECORDS[:1])
+        await asyncio.sleep(5)
+        assert worker.alive == (fault is None)
+        if fault == "stuck turn":
+            worker._busy.release()
+
+    run(filled, replace(INGEST, wants_ticks=lambda state: False), meanwhile)

@@ -1,0 +1,17 @@
+import polars as pl
+
+from swaywatch.shared.messages.topics import Topic
+from swaywatch.shared.simulation.link import Scenario
+from swaywatch.shared.simulation.motion import TWIST, Mast, Mode
+from tests.support.streams import on_memory, radio
+
+
+def test_a_calm_link_can_publish_summaries_only_and_wakes_within_a_frame():
+    scenario = Scenario(Mast((Mode(TWIST, 1.5, 2, driven_s=((30, 60),)),)))
+    whole, muted = (on_memory(*radio("a", scenario, 40, theta_when_calm=wanted)) for wanted in (True, False))
+    stirs_s = whole.theta("a").filter(pl.col("valid") == 1, pl.col("theta_deg") > 0.06 * 4.6)["time_s"][0]
+
+    assert muted[Topic.THETA_SUMMARY] == whole[Topic.THETA_SUMMARY]
+    assert muted.theta("a").filter(pl.col("time_s").is_between(10, 30)).is_empty()
+    later = pl.col("time_s") >= stirs_s
+    assert muted.theta("a").filter(later).equals(whole.theta("a").filter(later))

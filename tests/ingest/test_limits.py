@@ -1,0 +1,70 @@
+import json
+
+import msgspec
+import numpy as np
+
+from swaywatch.api import Dish
+from swaywatch.services.ingest import step
+from swaywatch.shared.messages.links import Link
+from swaywatch.shared.messages.radio import ALLOWED_BURST_SAMPLES, MAX_RATE_HZ, MAX_RAW_BYTES
+from swaywatch.shared.messages.samples import Frame
+from swaywatch.shared.messages.topics import Topic
+from swaywatch.shared.runtime.partition import Partition
+from swaywatch.shared.runtime.step import Record
+
+LINK = msgspec.json.encode(Link(dish=Dish(0.3, 18)))
+
+
+def ingest(records, links=("a", "b")):
+    partition = Partition(step.SERVICE, 0)
+    partition.cursors[Topic.LINKS].records.extend(
+        Record(k, 0, name.encode(), LINK) for k, name in enumerate(links)
+    )
+    partition.cursors[Topic.RAW].records.extend(
+        Record(k, at_ms, None, value) for k, (at_ms, value) in enumerate(records)
+    )
+    out = partition.advance()
+    frames = [item for item in out.items(Topic.SAMPLES) if isinstance(item, Frame)]
+    return {
+        name: sum(len(frame.time_us) // 8 for frame in frames if frame.link == name) for name in links
+    }, out
+
+
+def frame(link, start, count, rate_hz=100, **channels):
+    time_s = ((start + np.arange(count)) / rate_hz).tolist()
+    return json.dumps({"link": link, "time_s": time_s, "rssi_dbm": -40, **channels}).encode()
+
+
+def test_a_flood_is_refused_counted_and_spares_the_others():
+    flood = [(0, frame("a", 1000 * k, 1000)) for k in range(600)]
+    admitted, out = ingest([*flood, (0, frame("b", 0, 100)), (1000, frame("a", 600_000, 100))])
+    assert admitted == {"a": ALLOWED_BURST_SAMPLES + 100, "b": 100}
+    assert out.counts["flood"] == 100_000
+    assert [letter.reason for letter in out.dead_letters] == ["flood"]
+
+
+def test_a_radio_that_leaps_through_time_pays_for_the_seconds_that_it_spans():
+    admitted, out = ingest([(0, frame("a", 50_000 * k, 30)) for k in range(100)])
+    assert admitted["a"] < 15 * 30
+    assert out.counts["flood"] > 0
+
+
+def test_samples_beyond_the_highest_rate_are_counted_and_left_out():
+    admitted, out = ingest([(0, frame("a", 1000 * k, 1000, rate_hz=5000)) for k in range(5)])
+    assert (admitted["a"], out.counts["too-fast"]) == (MAX_RATE_HZ, 5000 - MAX_RATE_HZ)
+
+
+def test_a_stuck_fill_value_is_counted_each_time_but_reported_once_in_ten_seconds():
+    _, out = ingest([(1000 * k, frame("a", 100 * k, 100, tx_power_dbm=255)) for k in range(15)])
+    assert (out.counts["impossible-value"], len(out.dead_letters)) == (1500, 2)
+
+
+def test_an_oversized_record_is_refused():
+    (letter,) = ingest([(0, frame("a", 0, 10) + b" " * MAX_RAW_BYTES)])[1].dead_letters
+    assert f"the most is {MAX_RAW_BYTES}" in letter.detail
+
+
+def test_links_beyond_a_partitions_limit_are_refused(monkeypatch):
+    monkeypatch.setattr(step, "MAX_LINKS_IN_PARTITION", 2)
+    _, out = ingest([], links=("a", "b", "a", "c"))
+    assert [(letter.reason, letter.key) for letter in out.dead_letters] == [("bad-link", b"c")]

@@ -1,0 +1,63 @@
+"""Snapshots of every format version still open, and the services go on from them.
+
+After raising STATE_VERSION, add a sample: `python -m tests.stored.test_snapshots`. Never replace a released one.
+"""
+
+import gzip
+from pathlib import Path
+
+import msgspec
+import pytest
+
+from swaywatch.shared.errors import LogError
+from swaywatch.shared.messages.models import Model
+from swaywatch.shared.messages.topics import Topic
+from swaywatch.shared.runtime.partition import STATE_VERSION, Partition
+from tests.support.streams import memory_log, radio, rms, stretch
+
+CUT_S, END_S = 25, 30
+RADIOS = {
+    model: radio(model, "partly-balanced", END_S, 100, model=model, hop="h") for model in map(str, Model)
+}
+
+
+def play(log, start_s, stop_s):
+    for second in range(start_s, stop_s):
+        for _, records in RADIOS.values():
+            log.append(Topic.RAW, records[second][1])
+        log.run()
+
+
+def sample(version):
+    return Path(__file__).with_name(f"snapshots-{version}.msgpack.gz")
+
+
+@pytest.mark.parametrize("version", range(1, STATE_VERSION + 1))
+def test_services_go_on_from_a_stored_snapshot_without_warming_up(version):
+    saved = msgspec.msgpack.decode(gzip.decompress(sample(version).read_bytes()))
+    log, results = memory_log({})
+    log.partitions = {name: Partition(old.service, 0, saved[name]) for name, old in log.partitions.items()}
+    for partition in log.partitions.values():
+        log._next_offset.update(partition.offsets)
+
+    play(log, CUT_S, END_S)
+
+    truth_deg = stretch("partly-balanced", END_S)[1].truth["theta_deg"][100 * CUT_S :]
+    for model in RADIOS:
+        assert results.theta(model)["valid"].min() == 1
+        assert rms(results.theta(model)["theta_deg"].to_numpy() - truth_deg) < 0.02 * 4.6
+    assert [row.sway for row in results[Topic.CAUSES]] == [True] * 2 * (END_S - CUT_S)
+
+
+def test_a_snapshot_of_a_later_format_stops_the_service():
+    log, _ = memory_log({})
+    later = msgspec.msgpack.encode({"v": STATE_VERSION + 1, "cursors": {}, "state": None})
+    with pytest.raises(LogError, match="upgrade"):
+        Partition(log.partitions["ingest"].service, 0, later)
+
+
+if __name__ == "__main__":
+    log, _ = memory_log({name: link for links, _ in RADIOS.values() for name, link in links.items()})
+    play(log, 0, CUT_S)
+    states = {name: partition.save() for name, partition in log.partitions.items()}
+    sample(STATE_VERSION).write_bytes(gzip.compress(msgspec.msgpack.encode(states), mtime=0))

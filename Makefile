@@ -28,7 +28,7 @@ bench: .venv/ready  ## Speed, latency and memory beside their baselines, with a 
 	$(BIN)/python -m benchmarks.speed $(ARGS)
 
 chaos: .venv/ready  ## Kills, freezes and broker faults at full length
-	$(BIN)/pytest tests/chaos --full --timeout 1500 $(ARGS)
+	$(BIN)/pytest tests/chaos --full --timeout 1500 -s $(ARGS)
 
 fuzz: .venv/ready  ## Damaged input for every parser, and hostile samples for the services
 	$(BIN)/python tools/fuzz.py $(ARGS)

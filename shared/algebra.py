@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 from llvmlite import ir
 from numba import types
@@ -95,7 +95,7 @@ def _add_scaled(context: Any, into: Any, factor: Any, values: Any, count: Any) -
 
 # add_scaled(into, factor, values, count) is into[:count] += factor * values[:count], for a constant count, in
 # vector instructions. LLVM unrolls so short a loop first, and then leaves it scalar and four times slower.
-add_scaled: Callable[[Any, Any, Any, int], None] = intrinsic(prefer_literal=True)(_add_scaled)
+add_scaled = cast(Callable[[Any, Any, Any, int], None], intrinsic(prefer_literal=True)(_add_scaled))
 
 
 @inner

@@ -106,7 +106,9 @@ def _signature(function: Any) -> tuple[Any, ...] | None:
     """None for one that takes arrays. Its first call compiles it."""
     kinds = [kind for name, kind in function.__annotations__.items() if name != "return"]
     return (
-        tuple(numba.typeof(_EXAMPLES[kind]) for kind in kinds) if all(k in _EXAMPLES for k in kinds) else None
+        tuple(cast(Any, numba).typeof(_EXAMPLES[kind]) for kind in kinds)
+        if all(k in _EXAMPLES for k in kinds)
+        else None
     )
 
 

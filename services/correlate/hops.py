@@ -21,6 +21,7 @@ class _Seen(NamedTuple):
     """One second at one end. Losses are the second's means, which add up along a hop as peaks do not."""
 
     second: int
+    epoch: int
     loss_db: float
     offset_db: float
     peak_db: float
@@ -32,7 +33,7 @@ class _Seen(NamedTuple):
     misaligned: bool
 
 
-_PACKED = struct.Struct("<q5f4?")
+_PACKED = struct.Struct("<qi5f4?")
 
 
 class _End(msgspec.Struct):
@@ -40,6 +41,7 @@ class _End(msgspec.Struct):
     splitter: bytearray = msgspec.field(default_factory=lambda: bytearray(SPLITTER.itemsize))
     # With both ends' losses removed.
     clear: bytearray = msgspec.field(default_factory=lambda: bytearray(CLEAR_SKY.itemsize))
+    clear_epoch: int = -1
     waiting: bytearray = msgspec.field(default_factory=bytearray)
 
     def take(self, second: int) -> _Seen | None:
@@ -65,7 +67,7 @@ class Hop(msgspec.Struct):
         if (summary.epoch, summary.second) <= end.last:
             return None
         if summary.epoch != end.last[0]:
-            end.splitter, end.clear = bytearray(SPLITTER.itemsize), bytearray(CLEAR_SKY.itemsize)
+            end.splitter = bytearray(SPLITTER.itemsize)
             if summary.second <= end.last[1]:
                 end.waiting.clear()
         end.last = summary.epoch, summary.second
@@ -92,12 +94,16 @@ def _pack(summary: Summary, splitter: bytearray) -> bytes:
     path_dbm = math.nan if summary.path_level_dbm is None else summary.path_level_dbm
     losses_db = summary.loss_mean_db, min(summary.offset_db, summary.loss_mean_db), summary.loss_peak_db
     flags = summary.valid, causes.sway, causes.far_sway, causes.misaligned
-    return _PACKED.pack(summary.second, *losses_db, path_dbm, causes.path_fade_db, *flags)
+    return _PACKED.pack(
+        summary.second, summary.epoch % 2**31, *losses_db, path_dbm, causes.path_fade_db, *flags
+    )
 
 
 def _paired(hop: str, ends: list[tuple[str, _End, _Seen]]) -> HopSecond:
     fades_db, blamed = [], []
     for (link, end, seen), (_, _, far) in zip(ends, ends[::-1], strict=True):
+        if seen.epoch != end.clear_epoch:
+            end.clear, end.clear_epoch = bytearray(CLEAR_SKY.itemsize), seen.epoch
         is_exact = seen.valid and far.valid and not math.isnan(seen.path_dbm)
         fades_db.append(below_clear_db(end.clear, seen.path_dbm + far.loss_db) if is_exact else None)
         # An end that cannot see itself is blamed for the ripple that the other end cannot explain.

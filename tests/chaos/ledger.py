@@ -73,6 +73,7 @@ def assert_nothing_lost(broker):
     """Returns how many duplicates were dropped."""
     logs = read_topics(broker, (Topic.LINKS, Topic.RAW, Topic.HOPS, *_COMPARED))
     hops, expected_hops, found_hops, opened, duplicates = defaultdict(Hop), {}, {}, [], 0
+    summaries = []
     for number in {number for _, number in logs}:
         expected = _unbroken(logs[Topic.LINKS, number], logs[Topic.RAW, number])
         for topic in _COMPARED:
@@ -83,12 +84,13 @@ def assert_nothing_lost(broker):
                 bool(p) for r in logs[topic, number] for p, _ in decode_batch(topic, r.value)
             ) - len(found)
         opened += [event.id for _, event in expected[Topic.EVENTS] if event.end_s is None]
-        for _, summary in expected[Topic.THETA_SUMMARY]:
-            if summary.hop and (row := hops[summary.hop].add(summary.hop, summary)):
-                expected_hops[row.hop, row.second] = row
+        summaries += [summary for _, summary in expected[Topic.THETA_SUMMARY] if summary.hop]
         found_hops |= {
             (row.hop, row.second): row for _, row in _as_a_reader_sees(Topic.HOPS, logs[Topic.HOPS, number])
         }
+    for summary in sorted(summaries, key=lambda summary: summary.second):
+        row = hops[summary.hop].add(summary.hop, summary)
+        expected_hops[row.hop, row.second] = row
     assert found_hops == expected_hops
     assert any(len(row.ends) == 2 for row in found_hops.values())
     assert len(opened) == len(set(opened)) > 0

@@ -69,7 +69,7 @@ class Storm:
         """Stops the radios, and compares everything once the services have caught up."""
         self.radios.stopping.set()
         self.radios.join(120)
-        deadline_s = time.monotonic() + 120
+        deadline_s = time.monotonic() + 60
         while True:
             # Long enough for ingest to declare every radio silent.
             time.sleep(5)

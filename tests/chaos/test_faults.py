@@ -28,15 +28,19 @@ def only_full(full):
 
 
 def test_kills_at_random_points(broker, storm, full):
-    fleet, rng = storm(broker), random.Random(0)
+    fleet, rng, recoveries_s = storm(broker), random.Random(0), []
     for count in (4,) * 12 + (2,) if full else (4,):
-        victims = rng.sample(fleet.services, count)
+        victims, killed_s = rng.sample(fleet.services, count), time.monotonic()
         for victim in victims:
             time.sleep(rng.uniform(0, 1))
             fleet.kill(victim)
         for victim in victims:
             fleet.wait_working(victim)
+        recoveries_s.append(time.monotonic() - killed_s)
     assert fleet.settle() > 0
+    print(
+        f"\nFrom a round's first kill until all write again: {min(recoveries_s):.0f} to {max(recoveries_s):.0f} s"
+    )
 
 
 def test_scaling_and_an_owner_that_freezes_and_wakes(broker, storm, full):

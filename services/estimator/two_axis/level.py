@@ -41,9 +41,11 @@ _BAND_S, _SLOW_S = 0.04, 0.4
 _NOISE_RISES_S, _NOISE_FALLS_S, _LASTING_S = 0.3, 1.0, 4.0
 # A datasheet is less and less true towards the null: 0.2 dB at 10 dB.
 _PATTERN_ERROR = 0.002
-_TIMING_S = 1e-3  # how far a reading may be off its stamp
+_TIMING_S = 5e-4  # how far a reading may be off its stamp
 # Sway ripples the level below 10 Hz. More updates would cost much, and average only the RSSI's own noise.
 _SHORTEST_STEP_US = 15_000
+# Unless the gyro's angle walks by this much in a second, and needs all the help that it can get.
+_ROUGH_BEAMWIDTHS = 0.006
 _LONGEST_STEP_S = 2.0
 _FINE_STEP_DB = 0.26
 _OFFSET_FIRST_S, _SETTLED_S = 1.0, 3.0
@@ -62,7 +64,8 @@ def hear_level(s: Fields, time_us: int, level_dbm: float) -> None:
     # A repeated reading may be coarse, held or stuck. A fine one read afresh often changes twice in a row.
     is_fine = s.level_step_db <= _FINE_STEP_DB
     is_fresh = is_fine and time_us - s.chatter_us < 3_000_000
-    if is_fresh and time_us - s.level_us < _SHORTEST_STEP_US:
+    is_rough = s.rough_var[0] + s.rough_var[2] > (_ROUGH_BEAMWIDTHS * s.width_deg) ** 2
+    if is_fresh and not is_rough and time_us - s.level_us < _SHORTEST_STEP_US:
         return
     if s.changed_level_us != time_us and not (is_fresh and abs(level_dbm - s.x[LEVEL]) < 2 * s.level_step_db):
         return
@@ -211,6 +214,12 @@ def _by_mount(s: Fields, now: float, then: float, k: int) -> float:
 
 
 @inner
+def far_share(s: Fields) -> float:
+    """0 to 1: how much the errors look like the far end's sway, which skews them downwards."""
+    return min(max(-s.error_powers[1], 0.0), 1.0)
+
+
+@inner
 def _without_dips(s: Fields, error_db: float, dt_s: float) -> float:
     """The far end's sway only ever takes away, so the level's crests say far more than its troughs.
 
@@ -266,7 +275,9 @@ def _adapt_noise(s: Fields, error_db: float, error_var: float, dt_s: float) -> N
     noise_var = s.noise_var + min(dt_s / follows_s, 0.5) * (white_var - s.noise_var)
     s.noise_var = min(max(noise_var, LEAST_NOISE_VAR), _MOST_NOISE_VAR)
 
-    s.lasting_var *= 1 + min(dt_s / _LASTING_S, 0.1) * min(2 * s.noise_var / s.lasting_var - 1, 3.0)
+    s.lasting_var *= 1 + min(dt_s / _LASTING_S, 0.1) * min(
+        (0.7 + 1.3 * far_share(s)) * s.noise_var / s.lasting_var - 1, 3.0
+    )
 
     share = min(dt_s / _SLOW_S, 1.0)
     s.slow_score += share * (min(max(error_db / math.sqrt(error_var), -_GATE), _GATE) - s.slow_score)

@@ -4,7 +4,17 @@ import math
 
 from swaywatch.services.estimator.two_axis import covariance
 from swaywatch.services.estimator.two_axis.motion import mount_row, principal
-from swaywatch.services.estimator.two_axis.state import AZ, DRIFT, EL, FITTED, REST, ROW, TILT_ZERO
+from swaywatch.services.estimator.two_axis.state import (
+    AZ,
+    DRIFT,
+    EL,
+    FITTED,
+    GAIN,
+    MOUNT,
+    REST,
+    ROW,
+    TILT_ZERO,
+)
 from swaywatch.shared.algebra import Vector, cross, dot, store, unit, vector
 from swaywatch.shared.kernels import Fields, inner
 
@@ -50,9 +60,14 @@ def hold_to_rest(s: Fields) -> None:
         floor_var = (0.002 * s.width_deg) ** 2 + 0.3 * s.walk_var
         if error_deg**2 > _GATE**2 * (_from_rest_var(s, a, b) + sway_var + floor_var):
             _explain_shift(s, direction, error_deg)
-        error_var = _from_rest_var(s, a, b) + _LEAN_S * sway_var + floor_var
+        error_var = (
+            _from_rest_var(s, a, b)
+            + (_LEAN_S if direction < s.seen or not s.seen else 1.0) * sway_var
+            + floor_var
+        )
         for j in range(ROW):
-            s.held[j] = 0.0
+            # A shorter row would let in less of the gyro's noise, and a calm would go on shortening it.
+            s.held[j] = s.work[j] * (s.seen == 0 and MOUNT <= j <= GAIN)
         if s.calm_s > _CALM_S:
             # By now the two agree but for the gyro's noise, which through hours would walk the rest away.
             s.held[REST], s.held[REST + 1], s.held[TILT_ZERO] = (
@@ -61,6 +76,18 @@ def hold_to_rest(s: Fields) -> None:
                 s.work[TILT_ZERO],
             )
         covariance.correct_but_hold(s, error_deg, error_var)
+
+
+@inner
+def without_noise(s: Fields, az_deg: float, el_deg: float) -> tuple[float, float]:
+    """With no sway, a step from rest that the gyro's noise or the mounting's doubt explains is not reported."""
+    if s.seen:
+        return az_deg, el_deg
+    right_deg, up_deg = az_deg - s.x[REST], el_deg - s.x[REST + 1]
+    square = right_deg * right_deg + up_deg * up_deg
+    noise_var = min(16 * (s.walk_var + s.unsure_var[0] + s.unsure_var[1]), (0.03 * s.width_deg) ** 2)
+    real = square * square / (square * square + noise_var * noise_var)
+    return s.x[REST] + real * right_deg, s.x[REST + 1] + real * up_deg
 
 
 @inner

@@ -6,11 +6,12 @@ import numpy as np
 
 from swaywatch.services.estimator.two_axis import covariance, forecast, tally
 from swaywatch.services.estimator.two_axis.gyro import DEAD_AFTER_US, read_gyro
-from swaywatch.services.estimator.two_axis.level import hear_level
+from swaywatch.services.estimator.two_axis.level import far_share, hear_level
 from swaywatch.services.estimator.two_axis.motion import spread_covariance, turn_beam, watch_sway
 from swaywatch.services.estimator.two_axis.mounting import guess_tilt, keep_rigid, mount_by_gravity
 from swaywatch.services.estimator.two_axis.pattern import azimuth_of_loss_deg, loss_db
 from swaywatch.services.estimator.two_axis.recovery import check_found, cross_gap, outgrow_start
+from swaywatch.services.estimator.two_axis.rest import without_noise
 from swaywatch.services.estimator.two_axis.state import AZ, EL, GAIN, HORIZONS, STATE, TAPS, VERTICAL
 from swaywatch.shared.algebra import Vector
 from swaywatch.shared.arrays import Floats, Singles
@@ -89,7 +90,7 @@ def _theta_std_deg(s: Fields, az_deg: float, el_deg: float) -> float:
     theta_deg = math.sqrt(az_deg * az_deg + el_deg * el_deg)
     variance = (_FLOOR_BEAMWIDTHS * s.width_deg) ** 2 + (_FLOOR_SHARE * theta_deg) ** 2
     # The far end's sway may share this end's frequency, and then misleads more than P knows.
-    doubt = 1 + 0.7 * s.lasting_var / (s.lasting_var + 0.3) * (s.seen == 2)
+    doubt = 1 + (0.3 + 1.2 * far_share(s)) * s.lasting_var / (s.lasting_var + 0.1) * (s.seen == 2)
     along_std_deg = doubt * math.sqrt(covariance.variance_along(s, AZ, a, b))
     across_std_deg = doubt * math.sqrt(covariance.variance_along(s, AZ, -b, a))
     for sign in (-1.0, 1.0):
@@ -109,6 +110,7 @@ def _report(s: Fields, time_us: int, level_dbm: float, row: Singles) -> None:
         coast_s, phase_rad = min(blind_s, 1 / s.omega_radps), min(s.omega_radps * blind_s, 1.5)
         az_deg = s.x[AZ] + (s.rate_dps[AZ] + s.accel_dps2[AZ] * min(coast_s, 0.03) / 2) * coast_s
         el_deg = s.x[EL] + (s.rate_dps[EL] + s.accel_dps2[EL] * min(coast_s, 0.03) / 2) * coast_s
+        az_deg, el_deg = without_noise(s, az_deg, el_deg)
         blind_deg = phase_rad**3 / 2 * math.sqrt(s.moving_var[0] + s.moving_var[1]) if blind_s else 0.0
         std_deg = _theta_std_deg(s, az_deg, el_deg) + blind_deg
         reason = _GAP if blind_deg > 0.03 * s.width_deg else s.lost

@@ -182,7 +182,8 @@ async def _read_back(
     broker: Broker, heard: list[tuple[int, float, bytes]], from_ms: float
 ) -> tuple[tuple[float, float], dict[str, float]]:
     """A θ block's position is the offset of its raw record, which the broker stamped on arrival."""
-    arrived_ms, sizes = {}, dict.fromkeys(map(str, Topic), 0.0)
+    arrived_ms: dict[tuple[int, int], int] = {}
+    sizes = dict.fromkeys(map(str, Topic), 0.0)
     async with broker.consumer(fetch_max_wait_ms=5, max_partition_fetch_bytes=8 << 20) as consumer:
         for topic in Topic:
             for place in (TopicPartition(broker.name(topic), p) for p in range(PARTITIONS)):

@@ -7,11 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from swaywatch.shared.messages.channels import ACCEL, CHANNELS, GYRO
+from swaywatch.shared.messages.channels import CHANNELS
 from swaywatch.shared.simulation.link import Fade, Fault, Radio, Scenario
 from swaywatch.shared.simulation.motion import ROLL, TILT, TWIST, Axis, Mast, Mode, Shift
 
 Rng = np.random.Generator
+_ACCEL: tuple[str, ...] = CHANNELS[:3]
+_GYRO: tuple[str, ...] = CHANNELS[3:6]
 _FROM_THE_START = ((-100.0, math.inf),)
 
 
@@ -230,9 +232,9 @@ SITUATIONS: dict[str, Callable[[Rng], Case]] = {
         _wind(rng, rssi_every=int(rng.choice([2, 5, 10])), holds_rssi=rng.random() < 0.5)
     ),
     "dead-accelerometer": lambda rng: Case(
-        _wind(rng, faults=(Fault(CHANNELS[ACCEL], 0, math.inf, rng.random() < 0.5),))
+        _wind(rng, faults=(Fault(_ACCEL, 0, math.inf, rng.random() < 0.5),))
     ),
-    "gyro-fault": lambda rng: _fault(rng, CHANNELS[GYRO][: rng.choice([1, 3])], rng.random() < 0.5),
+    "gyro-fault": lambda rng: _fault(rng, _GYRO[: int(rng.choice([1, 3]))], rng.random() < 0.5),
     "rssi-fault": lambda rng: _fault(rng, ("rssi_dbm",), rng.random() < 0.5),
     "saturation": _saturation,
     "reboot": _reboot,

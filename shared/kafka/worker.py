@@ -233,7 +233,7 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
             end = ends[claim.places[topic]]
             lag[topic] += max(end - claim.partition.offsets[topic], 0)
             if end > claim.fetched[topic] and not claim.is_full(topic) and claim.fed_s < self._lag_s:
-                # A transaction's closing marker is an offset but no record, and only the consumer has seen it.
+                # A transaction's closing marker is no record, and only the consumer has seen it.
                 with contextlib.suppress(IllegalStateError):
                     starved |= end > await self._consumer.position(claim.places[topic])
         self._starved_s = self._starved_s + now_s - self._lag_s if starved else 0.0

@@ -39,7 +39,7 @@ def test_kills_at_random_points(broker, storm, full):
         recoveries_s.append(time.monotonic() - killed_s)
     assert fleet.settle() > 0
     print(
-        f"\nFrom a round's first kill until all write again: {min(recoveries_s):.0f} to {max(recoveries_s):.0f} s"
+        f"\nFrom a round's first kill until all write: {min(recoveries_s):.0f} to {max(recoveries_s):.0f} s"
     )
 
 

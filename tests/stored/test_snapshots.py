@@ -1,6 +1,7 @@
 """Snapshots of every format version still open, and the services go on from them.
 
-After raising STATE_VERSION, add a sample: `python -m tests.stored.test_snapshots`. Never replace a released one.
+After raising STATE_VERSION, add a sample: `python -m tests.stored.test_snapshots`.
+Never replace a released one.
 """
 
 import gzip

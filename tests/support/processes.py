@@ -8,6 +8,7 @@ import urllib.error
 import urllib.request
 from pathlib import Path
 
+from swaywatch.shared.kafka.broker import Broker
 from tools.kafka_broker import free_port
 
 COMMAND = str(Path(sys.executable).with_name("swaywatch"))
@@ -44,7 +45,7 @@ def wait_for(condition, what, within_s=90):
 
 
 class ServiceProcess:
-    def __init__(self, name, broker, folder, *more):
+    def __init__(self, name: str, broker: Broker, folder: Path, *more: object) -> None:
         self.name, self.port = name, free_port()
         self._log = folder / f"{name}-{self.port}.log"
         self._command = [COMMAND, "run", name, *flags(broker), "--port", str(self.port), *map(str, more)]
@@ -54,7 +55,7 @@ class ServiceProcess:
         with self._log.open("ab") as log:
             self.process = subprocess.Popen(self._command, stdout=log, stderr=log)
 
-    def wait_ready(self):
+    def wait_ready(self) -> "ServiceProcess":
         def is_ready():
             assert self.process.poll() is None, self._log.read_text()
             return get(self.port, "/readyz")[0] == 200
@@ -66,7 +67,7 @@ class ServiceProcess:
         lines = get(self.port, "/metrics")[1].splitlines()
         return next((float(line.rpartition(" ")[2]) for line in lines if line.startswith(series + " ")), None)
 
-    def kill(self):
+    def kill(self) -> None:
         self.process.kill()
         self.process.wait()
 

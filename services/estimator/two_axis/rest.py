@@ -80,7 +80,7 @@ def hold_to_rest(s: Fields) -> None:
 
 @inner
 def without_noise(s: Fields, az_deg: float, el_deg: float) -> tuple[float, float]:
-    """With no sway, a step from rest that the gyro's noise or the mounting's doubt explains is not reported."""
+    """With no sway, a step from rest that noise or the mounting's doubt explains is not reported."""
     if s.seen:
         return az_deg, el_deg
     right_deg, up_deg = az_deg - s.x[REST], el_deg - s.x[REST + 1]

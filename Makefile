@@ -8,6 +8,7 @@ demo: .venv/ready  ## A simulated fleet through every service, with no broker
 	$(BIN)/swaywatch demo $(ARGS)
 
 test: .venv/ready  ## All tests, with a real broker
+	$(BIN)/swaywatch compile
 	$(BIN)/pytest $(ARGS)
 
 # mypy cannot follow the package mapping in pyproject.toml, so it checks a built copy.
@@ -22,12 +23,14 @@ lint: .venv/ready
 	MYPYPATH=build/typed $(BIN)/mypy --follow-imports=silent --explicit-package-bases tools benchmarks
 
 accuracy: .venv/ready  ## 200 random simulated runs against the accuracy limits
+	$(BIN)/swaywatch compile
 	$(BIN)/python -m benchmarks.accuracy $(ARGS)
 
 bench: .venv/ready  ## Speed, latency and memory beside their baselines, with a real broker
 	$(BIN)/python -m benchmarks.speed $(ARGS)
 
 chaos: .venv/ready  ## Kills, freezes and broker faults at full length
+	$(BIN)/swaywatch compile
 	$(BIN)/pytest tests/chaos --full --timeout 1500 -s $(ARGS)
 
 fuzz: .venv/ready  ## Damaged input for every parser, and hostile samples for the services

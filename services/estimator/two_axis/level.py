@@ -27,7 +27,7 @@ from swaywatch.services.estimator.two_axis.state import (
     SLOPE,
     TILT_ZERO,
 )
-from swaywatch.shared.algebra import across, store, times, unit, vector
+from swaywatch.shared.algebra import across, dot, store, times, unit, vector
 from swaywatch.shared.kernels import Fields, inner
 
 LEAST_NOISE_VAR = 0.04**2
@@ -197,10 +197,10 @@ def predict_level(s: Fields, dt_s: float) -> bool:
 @inner
 def _learns_gain(s: Fields) -> bool:
     """In tilt alone a wrong pattern looks like a wrong heading, and on one flank like a wrong offset."""
+    turn_var = s.swing_var[0, 0] + s.swing_var[1, 1] + s.swing_var[2, 2]
+    is_twist = dot(vector(s.up), times(s.swing_var, vector(s.up))) > 0.95 * turn_var
     is_central = s.x[REST] ** 2 + s.x[REST + 1] ** 2 < 2 * (s.moving_var[0] + s.moving_var[1])
-    return (
-        is_central and s.age_s > _OFFSET_FIRST_S and (s.seen == 2 or (s.seen == 1 and s.main[AZ] ** 2 > 0.9))
-    )
+    return is_central and s.age_s > _OFFSET_FIRST_S and (s.seen == 2 or (s.seen == 1 and is_twist))
 
 
 @inner

@@ -79,6 +79,10 @@ def guess_tilt(s: Fields) -> None:
         for k in range(3):
             s.x[MOUNT + 3 + k] = tilt[k]
         s.x[EL] += dot(tilt, swing)
+        if s.twist_seconds < 2:
+            # The twist began with this tilt, and has been given the offset of both.
+            unseen_var = max((UNSEEN_OFFSET_BEAMWIDTHS * s.width_deg) ** 2 - s.p[AZ, AZ], 0.0)
+            covariance.step_beam_and_rest(s, 1.0, 0.0, -s.x[REST], unseen_var, False)
         s.mounting, s.unbroken, s.age_s, s.worst_noise_var = GUESSED, 0, 0.0, 0.0
 
 

@@ -20,8 +20,9 @@ from swaywatch.shared.kernels import Fields, inner
 
 # An offset that sway has not shown may be anywhere that the installer would have accepted.
 UNSEEN_OFFSET_BEAMWIDTHS = 0.15
-# Too slow for a gyro, such as bending in the sun: 0.1° in an hour. An accelerometer drifts by 0.02°.
-_CREEP_VAR, _ACCEL_DRIFT_VAR = 0.1**2 / 3600, 0.02**2 / 3600
+# Too slow for a gyro: in an hour the sun bows a mast by 0.1° but hardly twists it, and an accelerometer
+# drifts by 0.02°.
+_CREEP_VAR, _ACCEL_DRIFT_VAR = (0.04**2 / 3600, 0.1**2 / 3600), 0.02**2 / 3600
 _DRIFT_WALK_VAR = 5e-8  # (°/s)² in a second
 # Wind leans on a mast for about this long, so each second's view of the rest counts for that much less.
 _LEAN_S, _CALM_S = 10.0, 15
@@ -35,7 +36,7 @@ _GATE = 4.0
 def let_rest_creep(s: Fields, dt_s: float) -> None:
     for axis in range(2):
         if s.p[REST + axis, REST + axis] < (UNSEEN_OFFSET_BEAMWIDTHS * s.width_deg) ** 2:
-            covariance.step_beam_and_rest(s, 1.0 - axis, 1.0 * axis, 0.0, _CREEP_VAR * dt_s, True)
+            covariance.step_beam_and_rest(s, 1.0 - axis, 1.0 * axis, 0.0, _CREEP_VAR[axis] * dt_s, True)
         s.p[DRIFT + axis, DRIFT + axis] += _DRIFT_WALK_VAR * dt_s
     s.p[TILT_ZERO, TILT_ZERO] += _ACCEL_DRIFT_VAR * dt_s
 

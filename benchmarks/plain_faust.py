@@ -45,11 +45,14 @@ def main(servers: str, raw_topic: str, partitions: int) -> None:
                 count += 1
                 began_s = time.process_time() if count == _SKIPPED else began_s
                 if count == _SKIPPED + _TIMED:
-                    print(1e6 * (time.process_time() - began_s) / _TIMED, file=sys.__stdout__, flush=True)
+                    # On a line of its own, after the control codes of Faust's spinner.
+                    print(
+                        "\n", 1e6 * (time.process_time() - began_s) / _TIMED, file=sys.__stdout__, flush=True
+                    )
                     os._exit(0)
 
     app.agent(raw)(estimate)
-    faust.Worker(app, quiet=True, redirect_stdouts=False).execute_from_commandline()
+    faust.Worker(app, loglevel="warning", quiet=True, redirect_stdouts=False).execute_from_commandline()
 
 
 if __name__ == "__main__":

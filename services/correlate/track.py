@@ -5,7 +5,7 @@ import msgspec
 from swaywatch.services.correlate import modes, motion
 from swaywatch.services.correlate.events import Events
 from swaywatch.services.correlate.mast import feed_shift_deg
-from swaywatch.services.correlate.split import SPLITTER, split
+from swaywatch.services.correlate.split import HARMFUL_DB, SPLITTER, split
 from swaywatch.shared.messages.channels import CHANNELS
 from swaywatch.shared.messages.links import Link
 from swaywatch.shared.messages.results import STRONG_CORRELATION, Causes, Event, Kind, Summary
@@ -55,8 +55,10 @@ class Track(msgspec.Struct):
 def _holding(causes: Causes, summary: Summary, lean_deg: float, link: Link) -> dict[Kind, float]:
     # The level follows this end's motion, though by the gyro that is far too small: a wrong unit, say.
     is_understated = causes.far_sway and not causes.sway and causes.correlation >= _CERTAIN_CORRELATION
+    # The flag lingers, and would make an event of one second in which roll was still taken for tilt.
+    is_swaying = causes.sway and summary.loss_peak_db - summary.loss_min_db >= HARMFUL_DB / 2
     flagged = (
-        (causes.sway, Kind.SWAY, causes.sway_db),
+        (is_swaying, Kind.SWAY, causes.sway_db),
         (causes.far_sway, Kind.FAR_SWAY, causes.far_sway_db),
         (causes.path_fade, Kind.PATH_FADE, causes.path_fade_db),
         (causes.misaligned, Kind.MISALIGNED, summary.offset_db),

@@ -23,6 +23,7 @@ from swaywatch.services.estimator.two_axis.state import (
     STATE,
     STATES,
     TAPS,
+    TILT_ZERO,
 )
 from swaywatch.shared.antenna.beam import fit_beam
 from swaywatch.shared.simulation.dish import datasheet
@@ -179,8 +180,10 @@ def test_the_prediction_equals_the_plain_reference(seed):
 )
 def test_the_correction_equals_josephs_with_the_unseen_held(seed, seen, main, learns_rows, learns_gain):
     ekf, error_db, noise_var = Filter(seed, seen, main).predict(), 0.1, 0.004
+    ekf.s["swing_var"] = np.outer(ekf.s["up"], ekf.s["up"]) + (main != (1, 0)) * np.eye(3)
     directions = np.array([main, (-main[1], main[0])])[:seen]
     keep = reference.allowed(ekf.x, directions, ekf.s["up"], learns_rows, learns_gain)
+    keep[TILT_ZERO, TILT_ZERO] = seen == 2
     x, p = reference.update(ekf.x.copy(), ekf.p.copy(), ekf.x[LEVEL] + error_db, noise_var, keep)
 
     ekf.run(level._correct, error_db, noise_var, DT_S)
@@ -212,7 +215,8 @@ def test_the_forecasts_weights_and_errors_are_numpys_least_squares():
     ekf.run(forecast.fit, scratch)
 
     ages, steps = forecast._AGES, 5 * np.arange(1, HORIZONS + 1)
-    starts = np.arange(ages[-1], count - steps[-1] + 1, forecast._TRAINS_EVERY)
+    starts = np.arange(ages[-1], count - steps[-1] + 1)
+    starts = starts[(starts + steps[-1]) % forecast._TRAINS_EVERY == 0]
     assert ekf.s["rows"] == len(starts)
     for axis in range(2):
         pasts_dps = rates_dps[axis, starts[:, None] - np.arange(ages[-1])]
@@ -220,5 +224,5 @@ def test_the_forecasts_weights_and_errors_are_numpys_least_squares():
         moves_deg = angles_deg[axis, starts[:, None] + steps] - angles_deg[axis, starts, None]
         weights, squares = np.linalg.lstsq(taps_dps, moves_deg)[:2]
         np.testing.assert_allclose(ekf.s["weights"][axis], weights, atol=1e-5)
-        # The kernel adds a seventh, for having only 700 rows.
-        assert ekf.s["error_var"][axis] / (squares / len(starts)) == pytest.approx(1.14, abs=0.05)
+        # The kernel adds a quarter, for having only 400 rows.
+        assert ekf.s["error_var"][axis] / (squares / len(starts)) == pytest.approx(1.23, abs=0.05)

@@ -7,7 +7,7 @@ from urllib.parse import quote
 import polars as pl
 import pytest
 
-from tests.support.processes import COMMAND, NAMES, flags, get, swaywatch, wait_for
+from tests.support.processes import COMMAND, NAMES, flags, get, publish, swaywatch, wait_for
 from tools.kafka_broker import free_port
 
 LINK = 'mast 7/north "A"'
@@ -64,15 +64,7 @@ def test_any_replica_answers_for_the_table_and_it_survives_a_restart(simulated, 
     swaywatch("topics", "create", "--partitions", 2, *flags(broker))
     start_service("ingest", broker)
     replicas = [start_service("features", broker) for _ in range(2)]
-    swaywatch(
-        "publish",
-        simulated / "recording.csv",
-        "--antenna",
-        simulated / "antenna.csv",
-        "--link",
-        "a",
-        *flags(broker),
-    )
+    publish(simulated, "a", broker)
 
     def has_last_second(replica):
         status, body = get(replica.port, "/params/a")

@@ -80,11 +80,10 @@ def _admit(state: IngestState, record: Record, out: Outbox) -> list[SampleItem]:
         items += _admit_with_care(state, value, record.time_ms, complaints, out)
     for link, boot, header, frame in parts or ():
         radio = state.radios.get(link)
+        steady: Sequence[SampleItem] = ()
         if radio and radio.expect(boot, header, len(frame)):
-            frames = radio.admit_steady(frame, record.time_ms, state.inventory.get(radio.link))
-            items += frames or _admit_with_care(state, frame, record.time_ms, complaints, out)
-        else:
-            items += _admit_with_care(state, frame, record.time_ms, complaints, out)
+            steady = radio.admit_steady(frame, record.time_ms, state.inventory.get(radio.link))
+        items += steady or _admit_with_care(state, frame, record.time_ms, complaints, out)
     for reason, detail in complaints.items():
         out.reject(Topic.RAW, record, reason, detail)
     return items

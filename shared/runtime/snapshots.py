@@ -24,9 +24,8 @@ class Snapshot(NamedTuple):
 def snapshot_records(snapshot: Snapshot) -> list[tuple[bytes, bytes]]:
     """Keys and values, in the order to send them."""
     # Filter state is mostly the digits of floats, which cost more to compress than to send.
-    packed = snapshot.data
-    digest = _digest(snapshot.slot, packed)
-    chunks = [packed[at : at + CHUNK_BYTES] for at in range(0, len(packed), CHUNK_BYTES)]
+    chunks = [snapshot.data[at : at + CHUNK_BYTES] for at in range(0, len(snapshot.data), CHUNK_BYTES)]
+    digest = _digest(snapshot.slot, snapshot.data)
     return [
         (b"%d/%d" % (snapshot.slot, i), _HEADER.pack(_MAGIC, snapshot.slot, digest, i, len(chunks)) + chunk)
         for i, chunk in enumerate(chunks)
@@ -49,7 +48,7 @@ def newest_snapshot(records: Iterable[Record]) -> Snapshot | None:
         chunks = parts.setdefault((slot, digest), {})
         chunks[index] = record.value[_HEADER.size :]
         if len(chunks) == count:
-            packed = b"".join(chunk for _, chunk in sorted(chunks.items()))
-            if _digest(slot, packed) == digest:
-                return Snapshot(slot, packed)
+            data = b"".join(chunk for _, chunk in sorted(chunks.items()))
+            if _digest(slot, data) == digest:
+                return Snapshot(slot, data)
     return None

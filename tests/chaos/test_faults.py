@@ -17,7 +17,7 @@ from swaywatch.shared.messages.topics import Topic
 from swaywatch.shared.runtime.snapshots import Snapshot, snapshot_records
 from tests.chaos.ledger import read_topics
 from tests.chaos.storm import PARTITIONS
-from tests.support.processes import NAMES, flags, get, swaywatch, wait_for
+from tests.support.processes import NAMES, flags, get, publish, swaywatch, wait_for
 from tools.kafka_broker import free_port, running_cluster
 
 
@@ -108,17 +108,6 @@ def test_a_broker_restarts(storm, nodes):
 
 
 def test_retention_past_a_snapshot_stops_the_service_and_resume_goes_on(simulated, broker, start_service):
-    def publish():
-        swaywatch(
-            "publish",
-            simulated / "recording.csv",
-            "--antenna",
-            simulated / "antenna.csv",
-            "--link",
-            "a",
-            *flags(broker),
-        )
-
     async def expire_samples():
         async with broker.admin() as admin:
             await admin.delete_records({TopicPartition(broker.name(Topic.SAMPLES), 0): RecordsToDelete(1)})
@@ -131,7 +120,7 @@ def test_retention_past_a_snapshot_stops_the_service_and_resume_goes_on(simulate
 
     swaywatch("topics", "create", "--partitions", 1, *flags(broker))
     ingest = start_service("ingest", broker)
-    publish()
+    publish(simulated, "a", broker)
     wait_for(lambda: ingest.metric('swaywatch_items_total{topic="samples"}'), "samples")
     asyncio.run(expire_samples())
     estimator = start_service("estimator", broker)

@@ -25,6 +25,19 @@ def flags(broker):
     return ["--kafka", broker.servers, "--prefix", broker.prefix]
 
 
+def publish(folder, link, broker):
+    """Sends a folder from `swaywatch simulate`."""
+    swaywatch(
+        "publish",
+        folder / "recording.csv",
+        "--antenna",
+        folder / "antenna.csv",
+        "--link",
+        link,
+        *flags(broker),
+    )
+
+
 def get(port, path):
     """The status and the body. The status is 0 if nothing listens."""
     try:

@@ -2,7 +2,7 @@
 
 import dataclasses
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,7 @@ import polars as pl
 from numpy.typing import ArrayLike
 
 from swaywatch.api._study import End, Study
-from swaywatch.shared.antenna.pattern import Dish, Pattern
+from swaywatch.shared.antenna.pattern import Dish, Pattern, f699_pattern
 from swaywatch.shared.errors import InputError
 from swaywatch.shared.messages.links import Link
 from swaywatch.shared.messages.models import DEFAULT_MODEL
@@ -20,7 +20,7 @@ from swaywatch.shared.messages.tables import seconds_table, theta_table
 from swaywatch.shared.messages.topics import Topic
 from swaywatch.shared.recordings.files import InMemory, Recording
 from swaywatch.shared.recordings.hints import NO_HINTS, Hints
-from swaywatch.shared.recordings.patterns import read_pattern
+from swaywatch.shared.recordings.patterns import read_patterns
 from swaywatch.shared.recordings.profiles import read_profile
 
 FilePath = str | os.PathLike[str]
@@ -57,16 +57,18 @@ def analyze(
     `hints` says how to read a file, as the command's flags do.
     Raises InputError, with the place and the cause, if the input cannot be used.
     """
+    notes: list[str] = []
     link = make_link(
         antenna,
         vertical_antenna,
+        notes=notes,
         model=model,
         facing=facing,
         imu_profile=imu_profile,
         mast_height_m=mast_height_m,
         hop_length_m=hop_length_m,
     )
-    study, thetas, causes, hops = make_study(recording, link, far, far_antenna, hints), [], [], []
+    study, thetas, causes, hops = make_study(recording, link, far, far_antenna, hints, notes), [], [], []
     for turn, hop in study.run():
         thetas += turn.items[Topic.THETA]
         causes += turn.items[Topic.CAUSES]
@@ -81,19 +83,33 @@ def make_link(
     antenna: Antenna,
     vertical: FilePath | Pattern | None = None,
     imu_profile: FilePath | ImuProfile | None = None,
+    *,
+    carrier_ghz: float | None = None,
+    notes: list[str] | None = None,
     **settings: Any,
 ) -> Link:
+    """`carrier_ghz` chooses among a file's frequencies. The files' warnings are added to `notes`."""
     if not isinstance(imu_profile, ImuProfile | None):
         imu_profile = read_profile(Path(imu_profile))
-    if not isinstance(antenna, Pattern | Dish):
-        antenna = read_pattern(Path(antenna))
+    dish = antenna if isinstance(antenna, Dish) else None
+    cuts = read_patterns(
+        f699_pattern(antenna) if isinstance(antenna, Dish) else _cut(antenna),
+        None if vertical is None else _cut(vertical),
+        dish.frequency_ghz if dish else carrier_ghz,
+    )
+    if notes is not None:
+        notes += cuts.warnings
     return Link(
-        pattern=antenna if isinstance(antenna, Pattern) else None,
-        vertical_pattern=vertical if isinstance(vertical, Pattern | None) else read_pattern(Path(vertical)),
-        dish=antenna if isinstance(antenna, Dish) else None,
+        pattern=None if dish else cuts.horizontal,
+        vertical_pattern=cuts.vertical,
+        dish=dish,
         imu_profile=imu_profile,
         **settings,
     )
+
+
+def _cut(given: FilePath | Pattern) -> Path | Pattern:
+    return given if isinstance(given, Pattern) else Path(given)
 
 
 def make_study(
@@ -102,18 +118,21 @@ def make_study(
     far: Table | None,
     far_antenna: Antenna | None,
     hints: Hints = NO_HINTS,
+    notes: Sequence[str] = (),
+    carrier_ghz: float | None = None,
 ) -> Study:
-    """The hints hold for both ends, except that a level log is the near end's."""
+    """The hints hold for both ends, except that a level log is the near end's. `notes` are on `link`."""
     if far is None:
         if far_antenna is not None:
             raise InputError("the far end's antenna is given, but not its recording")
-        return Study(_end(recording, link, hints), None)
-    far_hints = dataclasses.replace(hints, rssi=None, rssi_offset_s=None)
-    same_dish = msgspec.structs.replace(link, facing=None, mast_height_m=None, imu_profile=None)
-    return Study(
-        _end(recording, link, hints),
-        _end(far, make_link(far_antenna, model=link.model) if far_antenna else same_dish, far_hints),
-    )
+        return Study(_end(recording, link, hints), None, notes)
+    far_hints, far_notes = dataclasses.replace(hints, rssi=None, rssi_offset_s=None), list[str]()
+    if far_antenna:
+        far_link = make_link(far_antenna, carrier_ghz=carrier_ghz, notes=far_notes, model=link.model)
+    else:
+        far_link = msgspec.structs.replace(link, facing=None, mast_height_m=None, imu_profile=None)
+    notes = [*notes, *(f"far end: {note}" for note in far_notes)]
+    return Study(_end(recording, link, hints), _end(far, far_link, far_hints), notes)
 
 
 def _end(recording: Table | Recording, link: Link, hints: Hints) -> End:

@@ -1,6 +1,6 @@
 """One recording, or the two of a hop, on their way through the services."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import polars as pl
@@ -22,7 +22,8 @@ class End(NamedTuple):
 
 
 class Study:
-    def __init__(self, near: End, far: End | None) -> None:
+    def __init__(self, near: End, far: End | None, antenna_notes: Sequence[str] = ()) -> None:
+        self._antenna_notes = list(antenna_notes)
         self._ends = {NEAR_ID: near} | ({FAR_ID: far} if far else {})
         self.findings = Findings()
         self._far_findings = Findings() if far else None
@@ -54,7 +55,8 @@ class Study:
         return self.findings.verdict(self._far_findings if self._hop.paired_s else None)
 
     def notes(self) -> list[str]:
-        notes = _file_notes(self._ends[NEAR_ID]) + self.findings.notes(len(self._ends))
+        notes = self._antenna_notes + _file_notes(self._ends[NEAR_ID])
+        notes += self.findings.notes(len(self._ends))
         notes += [f"the first bad value: {detail.rpartition('bad value: ')[2]}" for detail in self._refusals]
         if self._fills:
             notes.append(f"{self._fills} values were a vendor's fill for no reading, and count as missing")

@@ -8,7 +8,7 @@ import polars as pl
 
 from swaywatch.api import analyze
 from swaywatch.shared.antenna.lobe import fit_main_lobe
-from swaywatch.shared.recordings.patterns import read_pattern
+from swaywatch.shared.recordings.patterns import read_patterns
 
 _SETTLED_S = 20
 
@@ -17,7 +17,7 @@ def _row(case: Path) -> str:
     recording, truth = (
         pl.read_csv(case / f"{name}.csv.gz", infer_schema_length=None) for name in ("recording", "truth")
     )
-    pattern, settled = read_pattern(case / "antenna.csv"), truth["time_s"].to_numpy() > _SETTLED_S
+    pattern, settled = read_patterns(case / "antenna.csv").horizontal, truth["time_s"].to_numpy() > _SETTLED_S
     width_deg = 2 * np.interp(3, -np.array(pattern.gain_db), pattern.angle_deg)
     # The level alone, generously: with power control removed, and its peak known beforehand.
     level_dbm = (recording["rssi_dbm"] - recording.get_column("tx_power_dbm", default=0)).to_numpy()

@@ -1,5 +1,6 @@
 """`swaywatch analyze`: streams a recording through the services into files."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import msgspec
@@ -19,14 +20,21 @@ from swaywatch.shared.recordings.files import Recording
 
 
 def analyze_file(
-    path: Path, link: Link, far: Path | None, far_antenna: Path | None, out: Path, hints: Hints = NO_HINTS
+    path: Path,
+    link: Link,
+    far: Path | None,
+    far_antenna: Path | None,
+    out: Path,
+    hints: Hints = NO_HINTS,
+    notes: Sequence[str] = (),
+    carrier_ghz: float | None = None,
 ) -> None:
     recording, overview, console = (
         Recording(path, hints, link.beam.width_deg),
         Overview(),
         Console(stderr=True),
     )
-    study = make_study(recording, link, far, far_antenna, hints)
+    study = make_study(recording, link, far, far_antenna, hints, notes, carrier_ghz)
     with (
         staged(out) as folder,
         Progress(console=console, transient=True, disable=not console.is_terminal) as bar,

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
+from swaywatch.cli.reading import print_notes
 from swaywatch.shared.errors import InputError
 from swaywatch.shared.messages.models import DEFAULT_MODEL as DEFAULT_MODEL
 from swaywatch.shared.messages.models import Model, SensorAxis
@@ -58,14 +59,14 @@ Prefix = Annotated[str, setting("prefix", "Starts the name of every topic and gr
 Port = Annotated[int, setting("port", "For HTTP.", min=1, max=65535)]
 RecordingFile = Annotated[Path, typer.Argument(help="A table, or a folder or zip with one for each sensor.")]
 OutFolder = Annotated[Path, typer.Option(metavar="DIR", help="Where the files go.")]
-Antenna = Annotated[Path | None, typer.Option(metavar="PATTERN", help="CSV with angle_deg and gain_db.")]
+Antenna = Annotated[Path | None, typer.Option(metavar="PATTERN", help="NSMA, Planet, .ant or a table.")]
 VerticalAntenna = Annotated[
-    Path | None, typer.Option(metavar="PATTERN", help="The vertical cut, if it differs.")
+    Path | None, typer.Option(metavar="PATTERN", help="The vertical cut, if --antenna lacks it.")
 ]
 Facing = Annotated[SensorAxis | None, typer.Option(help="The IMU's axis that points at the far end.")]
 ImuProfileFile = Annotated[Path | None, typer.Option(metavar="FILE", help="From `swaywatch imu`.")]
 Diameter = Annotated[float | None, typer.Option(help="The dish's, if there is no pattern.")]
-Frequency = Annotated[float | None, typer.Option(help="The link's, if there is no pattern.")]
+Frequency = Annotated[float | None, typer.Option(help="The link's. Chooses among a pattern file's.")]
 ModelName = Annotated[Model, typer.Option(help="How θ is estimated.")]
 MastHeight = Annotated[float | None, typer.Option(help="With the hop's length, checks the feed's shift.")]
 HopLength = Annotated[float | None, typer.Option(help="The distance to the far end.")]
@@ -76,16 +77,23 @@ def link_from_flags(
     diameter_m: float | None,
     frequency_ghz: float | None,
     vertical: Path | None,
+    notes: list[str] | None = None,
     **settings: Any,
 ) -> "Link":
+    """The pattern files' warnings are added to `notes`, for a report. Without it they are printed."""
     from swaywatch.api._analysis import make_link
     from swaywatch.shared.antenna.pattern import Dish
 
+    warnings: list[str] = [] if notes is None else notes
     if antenna is not None:
-        return make_link(antenna, vertical, **settings)
-    if diameter_m is None or frequency_ghz is None:
+        link = make_link(antenna, vertical, carrier_ghz=frequency_ghz, notes=warnings, **settings)
+    elif diameter_m is None or frequency_ghz is None:
         raise InputError("give --antenna, or both --diameter-m and --frequency-ghz")
-    return make_link(Dish(diameter_m, frequency_ghz), vertical, **settings)
+    else:
+        link = make_link(Dish(diameter_m, frequency_ghz), vertical, notes=warnings, **settings)
+    if notes is None:
+        print_notes(warnings)
+    return link
 
 
 def broker(servers: str, prefix: str) -> "Broker":

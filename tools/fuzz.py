@@ -36,7 +36,7 @@ from swaywatch.shared.messages.radio import RadioFrame, decode_record, encode_fr
 from swaywatch.shared.messages.results import THETA_COLUMNS
 from swaywatch.shared.messages.topics import Topic
 from swaywatch.shared.recordings.files import Recording
-from swaywatch.shared.recordings.patterns import read_pattern
+from swaywatch.shared.recordings.patterns import read_patterns
 from swaywatch.shared.recordings.survey import survey
 from swaywatch.shared.recordings.table import read_numbers
 from swaywatch.shared.runtime.snapshots import Snapshot, newest_snapshot, snapshot_records
@@ -168,7 +168,11 @@ def _logger(rng: Random) -> None:
 
 def _pattern(rng: Random) -> None:
     rows = "".join(f"{n / 2},{-n * n / 4}\n" for n in range(rng.choice([0, -3]), rng.choice([4, 10])))
-    _read_file(rng, "angle_deg,gain_db\n" + rows, lambda path: _check_beam(Link(pattern=read_pattern(path))))
+    _read_file(
+        rng,
+        "angle_deg,gain_db\n" + rows,
+        lambda path: _check_beam(Link(pattern=read_patterns(path).horizontal)),
+    )
 
 
 def _hostile_samples(rng: Random) -> Samples:

@@ -36,10 +36,11 @@ def analyze(
     from swaywatch.cli.analyze import analyze_file
 
     more = {"imu_profile": imu_profile, "mast_height_m": mast_height_m, "hop_length_m": hop_length_m}
+    notes: list[str] = []
     link = o.link_from_flags(
-        antenna, diameter_m, frequency_ghz, vertical_antenna, model=model, facing=facing, **more
+        antenna, diameter_m, frequency_ghz, vertical_antenna, notes, model=model, facing=facing, **more
     )
-    analyze_file(recording, link, far, far_antenna, out, hints)
+    analyze_file(recording, link, far, far_antenna, out, hints, notes, frequency_ghz)
 
 
 @app.command()

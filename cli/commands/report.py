@@ -57,8 +57,10 @@ def report(
     if recordings:
         from swaywatch.cli.fleet_report.recordings import read_recordings
 
-        default = o.link_from_flags(antenna, diameter_m, frequency_ghz, None) if has_dish else None
+        warnings: list[str] = []
+        default = o.link_from_flags(antenna, diameter_m, frequency_ghz, None, warnings) if has_dish else None
         links, notes = read_recordings(recordings, inventory, default, hints, ledger)
+        notes = warnings + notes
     elif kafka is None:
         raise InputError("give recordings, or --kafka")
     elif inventory or has_dish:

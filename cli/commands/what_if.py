@@ -49,17 +49,24 @@ def what_if(
     from swaywatch.cli.what_if import output, study
     from swaywatch.cli.what_if.equipment import Feed, Wishes, variants
     from swaywatch.shared.recordings.files import Recording
-    from swaywatch.shared.recordings.patterns import read_pattern
+    from swaywatch.shared.recordings.patterns import read_patterns
 
     if plot and plot.suffix.lower() not in (".png", ".svg"):
         raise InputError(f"--plot {plot}: the name must end in .png or .svg")
-    link = o.link_from_flags(antenna, diameter_m, frequency_ghz, vertical_antenna, hop_length_m=hop_length_m)
+    notes: list[str] = []
+    link = o.link_from_flags(
+        antenna, diameter_m, frequency_ghz, vertical_antenna, notes, hop_length_m=hop_length_m
+    )
     link = msgspec.structs.replace(link, frequency_ghz=frequency_ghz)
     feed = Feed(steer_deg, steer_delay_ms / 1000, steer_rate_dps) if steer_deg else None
-    pattern = read_pattern(new_antenna) if new_antenna else None
-    wishes = Wishes(pattern, new_diameter_m, new_frequency_ghz, stiffer, realign, feed)
+    cuts = None
+    if new_antenna:
+        new = read_patterns(new_antenna, frequency_ghz=new_frequency_ghz or frequency_ghz)
+        cuts = new.horizontal, new.vertical or new.horizontal
+        notes += new.warnings
+    wishes = Wishes(cuts, new_diameter_m, new_frequency_ghz, stiffer, realign, feed)
     equipment = variants(link, diameter_m, wishes)
-    source = make_study(Recording(recording, hints), link, None, None)
+    source = make_study(Recording(recording, hints), link, None, None, notes=notes)
 
     load_all_kernels()
     tables = study.replay(source, equipment)

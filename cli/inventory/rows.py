@@ -10,7 +10,7 @@ import msgspec
 from swaywatch.cli.inventory.cells import Column, find_column, with_unit
 from swaywatch.cli.inventory.entries import PATTERNS, Entry, as_json, make_entry
 from swaywatch.cli.inventory.sheet import SPREADSHEET_ERROR, read_sheet
-from swaywatch.shared.antenna.pattern import Dish
+from swaywatch.shared.antenna.pattern import Dish, f699_pattern
 from swaywatch.shared.errors import InputError
 from swaywatch.shared.messages.profiles import ImuProfile
 from swaywatch.shared.recordings.delimited import Record
@@ -89,7 +89,7 @@ class _Cuts(NamedTuple):
 class _RowReader:
     def __init__(self, columns: list[Column | None], folder: Path, notes: list[str]) -> None:
         self._columns, self._folder, self._notes = columns, folder, notes
-        self._files: dict[tuple[str, float | None, str | None], _Cuts | str] = {}  # or why it cannot be used
+        self._files: dict[tuple[Any, ...], _Cuts | str] = {}  # or why it cannot be used
 
     def links(self, row: Record) -> dict[str, Entry]:
         """One for a link's row, and one or two for a hop's."""
@@ -131,13 +131,14 @@ class _RowReader:
         diameter_m = fields.pop("diameter_m", None)
         frequency_ghz = fields.pop("dish_frequency_ghz", fields.get("frequency_ghz"))
         try:
-            fields |= self._patterns(fields)
             if "imu_profile" in fields:
                 fields["imu_profile"] = self._profile(fields["imu_profile"])
             if "pattern" not in fields:
                 if diameter_m is None or frequency_ghz is None:
                     raise InputError("it needs a pattern, or both diameter_m and frequency_ghz")
                 fields["dish"] = Dish(diameter_m, frequency_ghz)
+            if fields.keys() & PATTERNS:
+                fields |= self._patterns(fields, fields.get("dish"))
             return make_entry(fields)
         except InputError as problem:
             raise InputError(f"link {link!r}: {problem}") from None
@@ -145,37 +146,38 @@ class _RowReader:
     def _profile(self, cell: str) -> ImuProfile:
         if cell.startswith("{"):
             return parse_profile(cell, "imu_profile")
-        if not cell.isprintable():
-            raise InputError(f"{cell!r} is not the name of a file")
-        return read_profile(self._folder / cell.replace("\\", "/"))
+        return read_profile(self._file(cell))
 
-    def _patterns(self, fields: dict[str, Any]) -> dict[str, msgspec.Raw]:
-        found = {}
-        for column in PATTERNS:
-            if column in fields:
-                cuts = self._cuts(fields[column], fields.get("frequency_ghz"), fields.get("polarisation"))
-                found[column] = cuts.horizontal
-                if cuts.vertical:
-                    found["vertical_pattern"] = cuts.vertical
-        return found
-
-    def _cuts(self, name: str, frequency_ghz: float | None, polarisation: str | None) -> _Cuts:
+    def _patterns(self, fields: dict[str, Any], dish: Dish | None) -> dict[str, msgspec.Raw | None]:
+        frequency_ghz = fields.get("frequency_ghz")
         # A fleet has thousands of channels, and a file a few frequencies that lie far apart.
-        key = name, frequency_ghz and max(round(frequency_ghz * 2) / 2, 0.5), polarisation
+        near_ghz = frequency_ghz and max(round(frequency_ghz * 2) / 2, 0.5)
+        key = dish or fields["pattern"], fields.get("vertical_pattern"), near_ghz, fields.get("polarisation")
         if key not in self._files:
             try:
-                if not name.isprintable():
-                    raise InputError(f"{name!r} is not the name of a file")
-                horizontal, vertical, warnings = read_patterns(
-                    self._folder / name.replace("\\", "/"), *key[1:]
-                )
-                self._files[key] = _Cuts(as_json(horizontal), as_json(vertical) if vertical else None)
-                self._notes += [note for text in warnings if (note := f"{name}: {text}") not in self._notes]
+                self._files[key] = self._read_cuts(*key)
             except InputError as problem:
                 self._files[key] = str(problem)
         if isinstance(cuts := self._files[key], str):
             raise InputError(cuts)
-        return cuts
+        return {"pattern": None if dish else cuts.horizontal, "vertical_pattern": cuts.vertical}
+
+    def _read_cuts(
+        self, antenna: str | Dish, vertical: str | None, frequency_ghz: float | None, polarisation: str | None
+    ) -> _Cuts:
+        cuts = read_patterns(
+            f699_pattern(antenna) if isinstance(antenna, Dish) else self._file(antenna),
+            self._file(vertical) if vertical else None,
+            frequency_ghz,
+            polarisation,
+        )
+        self._notes += [note for note in cuts.warnings if note not in self._notes]
+        return _Cuts(as_json(cuts.horizontal), as_json(cuts.vertical) if cuts.vertical else None)
+
+    def _file(self, name: str) -> Path:
+        if not name.isprintable():
+            raise InputError(f"{name!r} is not the name of a file")
+        return self._folder / name.replace("\\", "/")
 
 
 def _for_end(both: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:

@@ -7,7 +7,9 @@ from swaywatch.api._verdict import Findings
 from swaywatch.cli.report.overview import Overview
 from swaywatch.cli.report.plots import draw_all
 from swaywatch.cli.templates import render
+from swaywatch.shared.antenna.lobe import fit_main_lobe
 from swaywatch.shared.messages.links import Link
+from swaywatch.shared.messages.models import Model
 from swaywatch.shared.messages.results import End
 
 _MOST_EVENTS = 200
@@ -38,7 +40,10 @@ def render_report(name: str, link: Link, study: Study, overview: Overview) -> by
 
 
 def _facts(link: Link, findings: Findings, overview: Overview) -> dict[str, str]:
-    facts = {"Length": _duration(findings.seconds), "3 dB beamwidth": f"{link.lobe.beamwidth_deg:.3g}°"}
+    width = f"{link.lobe.beamwidth_deg:.3g}°"
+    if link.vertical_pattern and link.model is Model.TWO_AXIS:
+        width += f" wide, {fit_main_lobe(link.vertical_pattern).beamwidth_deg:.3g}° high"
+    facts = {"Length": _duration(findings.seconds), "3 dB beamwidth": width}
     if overview.valid_rows:
         peak_deg, peak_db = overview.samples.table.select("theta_max", "loss_max").max().row(0)
         facts |= {"Peak θ": f"{peak_deg:.3g}°", "Peak pointing loss": f"{peak_db:.1f} dB"}

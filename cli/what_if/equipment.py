@@ -45,7 +45,7 @@ class Equipment:
 class Wishes:
     """What is to change. None leaves a thing as it is."""
 
-    pattern: Pattern | None = None
+    cuts: tuple[Pattern, Pattern] | None = None  # of another antenna: horizontal and vertical
     diameter_m: float | None = None
     frequency_ghz: float | None = None
     stiffness: float | None = None
@@ -82,14 +82,14 @@ def variants(link: Link, diameter_m: float | None, wishes: Wishes) -> list[Equip
 
 
 def _other_radio(today: Equipment, link: Link, diameter_m: float | None, wishes: Wishes) -> Equipment | None:
-    if wishes.pattern and wishes.diameter_m:
+    if wishes.cuts and wishes.diameter_m:
         raise InputError("give --new-antenna or --new-diameter-m, not both")
-    if not (wishes.pattern or wishes.diameter_m or wishes.frequency_ghz):
+    if not (wishes.cuts or wishes.diameter_m or wishes.frequency_ghz):
         return None
     band = _band(link, wishes.frequency_ghz) if wishes.frequency_ghz else None
     cuts = link.cut, link.vertical_pattern or link.cut
-    if wishes.pattern:
-        new_cuts, name = (wishes.pattern, wishes.pattern), "the new antenna"
+    if wishes.cuts:
+        new_cuts, name = wishes.cuts, "the new antenna"
     else:
         growth = wishes.diameter_m / _diameter_m(link, diameter_m) if wishes.diameter_m else 1.0
         new_cuts = _narrowed(link, growth, band.ratio if band else 1.0)

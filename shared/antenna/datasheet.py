@@ -54,6 +54,14 @@ class Plane:
         angle_deg = np.linspace(0, np.sqrt(FIT_DEPTH_DB / 12) * self.stated_width_deg, 21)
         return Cut.of(angle_deg, -12 * (angle_deg / self.stated_width_deg) ** 2)
 
+    @property
+    def can_be_fitted(self) -> bool:
+        try:
+            self.pattern()
+        except InputError:
+            return False
+        return True
+
     def pattern(self) -> Pattern:
         """About the peak, which is what an installer aligns. Only the rows that the lobe's fit looks at."""
         cut = self.beam
@@ -85,15 +93,15 @@ class Datasheet:
 
     def vertical_pattern(self) -> Pattern | None:
         """None if the horizontal cut must stand in for it."""
-        try:
-            pattern = self.vertical.pattern() if self.vertical else None
-        except InputError:
-            return None
-        return None if pattern == self.horizontal.pattern() else pattern
+        return self.vertical.pattern() if self.vertical and self.vertical.can_be_fitted else None
 
-    def warnings(self) -> list[str]:
-        found = [*self.notes, *(text for plane in self.planes for text in _doubts(plane))]
-        if self.is_envelope or self.horizontal.has_flat_top:
+    def warnings(self, planes: list[Plane] | None = None) -> list[str]:
+        """About the file, and the planes that are used: by default all."""
+        planes = planes or self.planes
+        found = [*self.notes, *(text for plane in planes for text in _doubts(plane))]
+        if len(planes) > 1 and planes[0].can_be_fitted and not planes[1].can_be_fitted:
+            found.append("no lobe can be fitted to the vertical cut, so the beam is taken to be round")
+        if self.is_envelope or any(plane.has_flat_top for plane in planes):
             found.append(
                 ("the file is only an envelope" if self.is_envelope else "the flat top is like an envelope's")
                 + ": a bound on the pattern, wider than the real beam, so the limits are too generous; "

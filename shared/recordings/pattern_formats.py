@@ -32,6 +32,7 @@ class Wanted(NamedTuple):
 
     frequency_ghz: float | None = None
     polarisation: str | None = None
+    vertical_will_do: bool = False  # if there is no horizontal cut, in its place
 
 
 @dataclass
@@ -115,6 +116,8 @@ def read_nsma(lines: list[Line], wanted: Wanted) -> Datasheet:
         if found := [block for block in blocks if _PLANES[block.fields["PATCUT"].upper()] == name]:
             block = _choose(found, wanted, notes if name == "horizontal" else [])
             planes[name] = block, Plane(name, _nsma_cut(block, notes), _width_deg(header.get(width_key)))
+    if wanted.vertical_will_do and "vertical" in planes:
+        planes.setdefault("horizontal", planes["vertical"])
     if "horizontal" not in planes:
         raise InputError("no cut is horizontal (PATCUT H or AZ) and co-polar")
     if "ENDFIL" not in header:

@@ -1,5 +1,6 @@
 """Reads an antenna's pattern file, whose content tells its format."""
 
+import dataclasses
 from pathlib import Path
 from typing import NamedTuple
 
@@ -37,38 +38,66 @@ _VALUES = (
 
 
 class Patterns(NamedTuple):
-    """A file's cuts as the filters take them."""
+    """An antenna's cuts as the filters take them."""
 
     horizontal: Pattern
-    vertical: Pattern | None  # if the file has one that differs
-    warnings: list[str]
+    vertical: Pattern | None  # if there is one that differs
+    warnings: list[str]  # each starts with its file's name
 
 
 def read_patterns(
-    path: Path, frequency_ghz: float | None = None, polarisation: str | None = None
+    antenna: Path | Pattern,
+    vertical: Path | Pattern | None = None,
+    frequency_ghz: float | None = None,
+    polarisation: str | None = None,
 ) -> Patterns:
-    sheet = read_datasheet(path, frequency_ghz, polarisation)
+    """The one way from files to a link's cuts. `vertical` takes the place of the antenna's own vertical cut.
+
+    As `vertical`, a file gives its vertical cut, or its only one.
+    """
+    warnings: list[str] = []
+    upright = None if isinstance(vertical, Path) else vertical
+    if isinstance(antenna, Path):
+        sheet = read_datasheet(antenna, frequency_ghz, polarisation)
+        horizontal = _fitted(antenna, sheet.horizontal)
+        if vertical is None:
+            upright = sheet.vertical_pattern()
+        warnings += _named(antenna, sheet.warnings([sheet.horizontal] if vertical else None))
+    else:
+        horizontal = antenna
+    if isinstance(vertical, Path):
+        sheet = _read(vertical, formats.Wanted(frequency_ghz, polarisation, vertical_will_do=True))
+        plane = sheet.vertical or dataclasses.replace(sheet.horizontal, name="vertical")
+        upright = _fitted(vertical, plane)
+        warnings += _named(vertical, sheet.warnings([plane]))
+    return Patterns(horizontal, None if upright == horizontal else upright, list(dict.fromkeys(warnings)))
+
+
+def _fitted(path: Path, plane: Plane) -> Pattern:
     try:
-        return Patterns(sheet.horizontal.pattern(), sheet.vertical_pattern(), sheet.warnings())
+        return plane.pattern()
     except InputError as problem:
-        raise _in_file(path, problem) from None
+        raise InputError(f"{path}, {plane.name} cut: {problem}") from None
 
 
-def read_pattern(path: Path) -> Pattern:
-    """The horizontal cut alone."""
-    return read_patterns(path).horizontal
+def _named(path: Path, warnings: list[str]) -> list[str]:
+    return [f"{path.name}: {text}" for text in warnings]
 
 
 def read_datasheet(
     path: Path, frequency_ghz: float | None = None, polarisation: str | None = None
 ) -> Datasheet:
     """If the file has cuts for several frequencies or polarisations, those that are given choose."""
+    return _read(path, formats.Wanted(frequency_ghz, polarisation))
+
+
+def _read(path: Path, wanted: formats.Wanted) -> Datasheet:
     if path.exists() and not path.is_file():
         raise InputError(f"{path}: a pattern must be a file, not a folder or a pipe")
     lines = list(formats.content_lines(_text(path))) if form_of(Source(path)) is Form.TEXT else []
     try:
         if formats.is_nsma(lines):
-            return formats.read_nsma(lines, formats.Wanted(frequency_ghz, polarisation))
+            return formats.read_nsma(lines, wanted)
         if formats.is_planet(lines):
             return formats.read_planet(lines)
         if values := formats.ant_values(lines):

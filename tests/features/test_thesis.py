@@ -10,7 +10,7 @@ from swaywatch.shared.messages.links import Link
 from swaywatch.shared.messages.radio import encode_frames
 from swaywatch.shared.messages.topics import Topic
 from swaywatch.shared.recordings.files import Recording
-from swaywatch.shared.recordings.patterns import read_pattern
+from swaywatch.shared.recordings.patterns import read_patterns
 from swaywatch.shared.simulation.link import Radio, Scenario
 from swaywatch.shared.simulation.motion import TILT, Mast, Mode
 from swaywatch.shared.simulation.scenarios import SCENARIOS
@@ -53,7 +53,7 @@ def test_the_axis_follows_each_excitation_of_the_proving_case(proving):
     records = [
         ("a", f) for block in Recording(case / "recording.csv.gz") for f in encode_frames("a", 0, block, 100)
     ]
-    assert_axis_follows({"a": Link(pattern=read_pattern(case / "antenna.csv"), **MODEL)}, records)
+    assert_axis_follows({"a": Link(pattern=read_patterns(case / "antenna.csv").horizontal, **MODEL)}, records)
 
 
 @pytest.mark.parametrize("name", ["balanced", "partly-balanced", "almost-unbalanced", "jitter"])

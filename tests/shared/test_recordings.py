@@ -5,7 +5,7 @@ import pytest
 
 from swaywatch.api import InputError
 from swaywatch.shared.recordings.files import Recording
-from swaywatch.shared.recordings.patterns import read_pattern
+from swaywatch.shared.recordings.patterns import read_patterns
 
 CLEAN = "time_s,gyro_x_dps,rssi_dbm\n" + "".join(f"{n / 100},{n / 8},-4{n % 10}.5\n" for n in range(30))
 SAVED = {
@@ -104,4 +104,4 @@ def test_an_unusable_file_is_refused_with_its_place_and_cause(tmp_path, content,
 def test_a_pattern_names_its_bad_line(tmp_path, row, cause):
     (tmp_path / "p.csv").write_text(f"angle_deg,gain_db\n0,0\n{row}\n")
     with pytest.raises(InputError, match=f"line 3: {cause}"):
-        read_pattern(tmp_path / "p.csv")
+        read_patterns(tmp_path / "p.csv")

@@ -11,7 +11,7 @@ from swaywatch.shared.simulation.link import SimulatedLink
 from swaywatch.shared.simulation.scenarios import SCENARIOS
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Simulation:
     recording: pl.DataFrame
     truth: pl.DataFrame
@@ -24,7 +24,9 @@ def simulate(
     """A recording of a named scenario, what really happened, and the dish's datasheet pattern."""
     parts = list(simulate_in_parts(scenario, seconds, seed, far_end))
     return Simulation(
-        pl.concat(part.recording for part in parts), pl.concat(part.truth for part in parts), parts[0].antenna
+        recording=pl.concat(part.recording for part in parts),
+        truth=pl.concat(part.truth for part in parts),
+        antenna=parts[0].antenna,
     )
 
 
@@ -35,6 +37,8 @@ def simulate_in_parts(scenario: str, seconds: float, seed: int, far_end: bool) -
         raise InputError("a simulation needs at least 1 second, and a seed that is not negative")
     antenna = SCENARIOS[scenario].datasheet
     return (
-        Simulation(pl.DataFrame(recording, nan_to_null=True), pl.DataFrame(truth), antenna)
+        Simulation(
+            recording=pl.DataFrame(recording, nan_to_null=True), truth=pl.DataFrame(truth), antenna=antenna
+        )
         for recording, truth in SimulatedLink(SCENARIOS[scenario], seed, far_end).stretches(seconds)
     )

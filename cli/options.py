@@ -65,6 +65,7 @@ VerticalAntenna = Annotated[
 ]
 Facing = Annotated[SensorAxis | None, typer.Option(help="The IMU's axis that points at the far end.")]
 ImuProfileFile = Annotated[Path | None, typer.Option(metavar="FILE", help="From `swaywatch imu`.")]
+ModemFile = Annotated[Path | None, setting("modem", "Describes the modem, in TOML.", metavar="FILE")]
 Diameter = Annotated[float | None, typer.Option(help="The dish's, if there is no pattern.")]
 Frequency = Annotated[float | None, typer.Option(help="The link's. Chooses among a pattern file's.")]
 ModelName = Annotated[Model, typer.Option(help="How θ is estimated.")]

@@ -6,7 +6,7 @@ from swaywatch.shared.messages.advice import Basis
 from swaywatch.shared.messages.results import Reason
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, kw_only=True)
 class Estimate:
     """A link's newest sample. A value that the model or the radio does not give is None."""
 
@@ -15,7 +15,7 @@ class Estimate:
     time_s: float  # on the radio's clock
     age_s: float  # when it was asked for
     valid: bool
-    reason: Reason  # why it is not
+    reason: Reason | int  # why it is not; a plain number if it is newer than this client
     theta_deg: float
     theta_std_deg: float
     az_deg: float | None
@@ -24,7 +24,7 @@ class Estimate:
     level_dbm: float | None  # with the far transmitter's power control removed
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, kw_only=True)
 class LevelBound:
     """From `from_s` to `until_s`, the level that `link` receives stays at or above `level_dbm`."""
 

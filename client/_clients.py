@@ -51,7 +51,7 @@ class _Subscriber:
             return tracker.estimate(self._clock()) if tracker else None
 
     def level_bound(
-        self, link: str, at_s: float, dwell_s: float = 0.0, confidence: float = DEFAULT_CONFIDENCE
+        self, link: str, at_s: float, *, dwell_s: float = 0.0, confidence: float = DEFAULT_CONFIDENCE
     ) -> LevelBound | None:
         """A lower bound on the level that `link` receives, for `dwell_s` from the Unix time `at_s`.
 

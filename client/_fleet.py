@@ -2,12 +2,16 @@
 
 from collections import defaultdict
 
+import msgspec
+
 from swaywatch.client._tracker import Tracker
 from swaywatch.shared.antenna.beam import Beam
 from swaywatch.shared.errors import InputError
 from swaywatch.shared.messages.links import decode_link
 from swaywatch.shared.messages.results import Theta
 from swaywatch.shared.runtime.step import Record
+
+_NEEDED = ("v", "pattern", "vertical_pattern", "dish", "hop")
 
 
 class Fleet:
@@ -21,7 +25,13 @@ class Fleet:
         try:
             name, link = decode_link(record.key, record.value)
         except InputError:
-            return
+            # With no good one, it may have a field of a later release, whose ingest took it.
+            try:
+                name, link = decode_link(record.key, _needed_fields(record.value))
+            except InputError:
+                return
+            if name in self._entries:
+                return
         if name in self._entries and (hop := self._entries.pop(name)[1]):
             self._ends[hop].discard(name)
             if not self._ends[hop]:
@@ -47,3 +57,11 @@ class Fleet:
         tracker.hop, tracker.transmitter = hop, others.pop() if len(others) == 1 else None
         self.trackers[block.link] = tracker
         return tracker
+
+
+def _needed_fields(value: bytes) -> bytes:
+    try:
+        fields = msgspec.json.decode(value.removeprefix(b"\xef\xbb\xbf"), type=dict[str, msgspec.Raw])
+    except (ValueError, RecursionError, msgspec.DecodeError) as problem:
+        raise InputError(str(problem)) from None
+    return msgspec.json.encode({name: fields[name] for name in _NEEDED if name in fields})

@@ -21,6 +21,7 @@ LEAST_CONFIDENCE, MOST_CONFIDENCE = 0.5, 0.9999
 _VALID, _LOSS, _PATH = map(
     THETA_COLUMNS[Model.TWO_AXIS].index, ("valid", "pointing_loss_db", "path_level_dbm")
 )
+_REASONS = {int(reason): reason for reason in Reason}
 # θ is kept for a day, so a block that seems older than that is on a clock of the radio's own.
 _OWN_CLOCK_S = 86_400.0
 _CLOCK_DRIFT = 2e-4
@@ -74,7 +75,7 @@ class Tracker:
             time_s=self.time_s,
             age_s=self.age_s(now_s),
             valid=bool(last["valid"]),
-            reason=Reason(int(last["reason"])),
+            reason=_REASONS.get(int(last["reason"]), int(last["reason"])),
             theta_deg=last["theta_deg"],
             theta_std_deg=last["theta_std_deg"],
             az_deg=last.get("az_deg"),
@@ -135,7 +136,8 @@ def _unpack(block: Theta) -> tuple[Floats, Floats, Floats | None]:
         knots = np.frombuffer(block.forecast, "<f4").reshape(-1, 3).astype(float)
         if rows.shape[1] < len(THETA_COLUMNS[block.model]):
             raise ValueError("its rows are too short")
-        Reason(rows[-1, _VALID + 1])
+        if not (rows[-1, _VALID + 1].is_integer() and rows[-1, _VALID + 1] >= 0):
+            raise ValueError(f"{rows[-1, _VALID + 1]:g} is no reason")
     except ValueError as problem:
         raise InputError(f"the θ block of link {block.link[:40]!r} is damaged: {problem}") from None
     return time_s, rows, knots if len(knots) == FORECAST_KNOTS and np.isfinite(knots).all() else None

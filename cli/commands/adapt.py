@@ -20,7 +20,7 @@ def adapt(
     diameter_m: o.Diameter = None,
     frequency_ghz: o.Frequency = None,
     vertical_antenna: o.VerticalAntenna = None,
-    modem: Annotated[Path | None, o.setting("modem", "Describes the modem, in TOML.", metavar="FILE")] = None,
+    modem: o.ModemFile = None,
     noise_dbm: Annotated[
         float | None,
         typer.Option(

@@ -94,7 +94,7 @@ def thermal(
 @reading_flags(*IMU_FLAGS)
 def tilt(
     file: f.LogFile,
-    angles: Annotated[str, typer.Option(metavar="DEG,DEG,...", help="The table's settings, in order.")],
+    angles_deg: Annotated[str, typer.Option(metavar="DEG,DEG,...", help="The table's settings, in order.")],
     as_json: f.Json = False,
     plot: f.Plot = None,
     hints: Hints = NO_HINTS,
@@ -103,7 +103,7 @@ def tilt(
     from swaywatch.cli.imu import bench, output
 
     output.check_outputs([file], plot)
-    bench.show_tilt(file, hints, angles, as_json, plot)
+    bench.show_tilt(file, hints, angles_deg, as_json, plot)
 
 
 @imu.command()

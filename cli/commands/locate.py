@@ -22,7 +22,7 @@ Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same num
 def bearing(
     capture: Annotated[Path, typer.Argument(help="A table of packets, or a capture message as .json.")],
     out: o.OutFolder,
-    carrier_ghz: Annotated[float | None, typer.Option(help="Needed for a table.")] = None,
+    frequency_ghz: Annotated[float | None, typer.Option(help="The carrier. Needed for a table.")] = None,
     imu: Annotated[
         Path | None, typer.Option(metavar="LOG", help="Gives the track, if the table does not.")
     ] = None,
@@ -42,7 +42,7 @@ def bearing(
     from swaywatch.cli.locate.captures import ImuFlags, read_capture
 
     settings = {
-        "carrier_hz": None if carrier_ghz is None else carrier_ghz * 1e9,
+        "carrier_hz": None if frequency_ghz is None else frequency_ghz * 1e9,
         "level": level or None,
         "method": method,
         "oscillator": oscillator,

@@ -33,7 +33,7 @@ def report(
     repair: Annotated[
         list[str] | None, typer.Option(metavar="LINK=TIME", help="Compare before and after. May be repeated.")
     ] = None,
-    modem: Annotated[Path | None, typer.Option(metavar="FILE", help="Its modes, as for `adapt`.")] = None,
+    modem: o.ModemFile = None,
     margin_db: Annotated[float, _MARGIN] = 3.0,
     inventory: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The recordings' links, as for `inventory import`.")

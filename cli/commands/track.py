@@ -103,7 +103,7 @@ def steer(
     nodes: Annotated[Path, typer.Option(metavar="FILE", help="With node, east_m, north_m and up_m.")],
     attitude: Annotated[Path, typer.Option(metavar="FILE", help="What `swaywatch attitude` wrote.")],
     out: Out = None,
-    doa_std_deg: Annotated[float | None, _number((1e-3, 90), "Of an angle. Default: learned.")] = None,
+    aoa_std_deg: Annotated[float | None, _number((1e-3, 90), "Of an angle. Default: learned.")] = None,
     toa_std_ns: Annotated[float | None, _number((1e-3, 1e4), "Of a time. Default: learned.")] = None,
     move_density: Annotated[float, _number((1e-6, 1e3), "The device's agility in m²/s³; 1 is on foot.")] = 1,
     as_json: Json = False,
@@ -115,7 +115,7 @@ def steer(
     from swaywatch.services.track.steering.logs import Settings
 
     deliver(
-        steer_files(log, nodes, attitude, Settings(doa_std_deg, toa_std_ns, move_density), hints),
+        steer_files(log, nodes, attitude, Settings(aoa_std_deg, toa_std_ns, move_density), hints),
         out,
         as_json,
     )

@@ -112,7 +112,7 @@ def _parse_angles(text: str) -> list[float]:
         angles_deg = [math.nan]
     if len(angles_deg) > _MOST_ANGLES or not all(abs(angle) <= 90 for angle in angles_deg):
         raise InputError(
-            f"--angles is {text[:60]!r}; give up to {_MOST_ANGLES} angles within ±90°, such as 0,0.5,1,0"
+            f"--angles-deg is {text[:60]!r}; give up to {_MOST_ANGLES} angles within ±90°, such as 0,0.5,1,0"
         )
     return angles_deg
 

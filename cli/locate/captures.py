@@ -26,7 +26,11 @@ _TRACK_FIELDS = [
     for name, side in zip(_POSITION, ("east", "north", "up"), strict=True)
 ] + [Field(name, required=False) for name in _ACCELERATION]
 # So that a message about a field names the flag that set it.
-_FLAGS = {"carrier_hz": "--carrier-ghz, in Hz", "max_offset_hz": "--max-offset-hz", "imu.rest_s": "--rest-s"}
+_FLAGS = {
+    "carrier_hz": "--frequency-ghz, in Hz",
+    "max_offset_hz": "--max-offset-hz",
+    "imu.rest_s": "--rest-s",
+}
 _FLAGS |= {"imu.heading_deg": "--heading-deg", "imu.accel_bias_g": "--accel-bias-g"}
 
 
@@ -42,7 +46,7 @@ def read_capture(path: Path, settings: dict[str, Any], imu: ImuFlags | None, hin
     if is_json(path):
         fields = decode(path, read_text(path), dict[str, Any])
     elif settings["carrier_hz"] is None:
-        raise InputError(f"{path}: give the transmitter's frequency with --carrier-ghz")
+        raise InputError(f"{path}: give the transmitter's frequency with --frequency-ghz")
     else:
         fields = _read_packets(path, hints, needs_track=imu is None)
     if imu:

@@ -32,7 +32,7 @@ def write_simulation(sweep: str, scene: Scene, seed: int, out: Path) -> None:
             ]
             samples = np.column_stack([imu.time_s, imu.gyro_dps, imu.accel_g])
             pl.DataFrame(samples, ["time_s", *names], orient="row").write_csv(folder / "imu.csv")
-    carrier = f"--carrier-ghz {capture.carrier_hz / 1e9:g}"
+    carrier = f"--frequency-ghz {capture.carrier_hz / 1e9:g}"
     command = f"swaywatch locate bearing {out / 'capture.csv'} {carrier} --out {out}"
     print(f"Simulated. Try:\n  {command}")
     if imu:

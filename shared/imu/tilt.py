@@ -35,7 +35,7 @@ class TiltTest:
 def evaluate_tilt(time_s: Floats, accel: Floats, table_deg: Floats) -> tuple[TiltTest, Floats]:
     """Finds the steps by their number alone. Also returns each sample's tilt in degrees."""
     if len(table_deg) < 2 or not np.diff(table_deg).all():
-        raise InputError("--angles needs two angles or more, and each must differ from the one before")
+        raise InputError("--angles-deg needs two angles or more, and each must differ from the one before")
     good = np.flatnonzero(np.isfinite(accel).all(axis=1))
     size = max(len(good) // _BLOCKS, 1)
     if len(good) // size < _LEAST_BLOCKS_A_STEP * len(table_deg):
@@ -56,7 +56,7 @@ def evaluate_tilt(time_s: Floats, accel: Floats, table_deg: Floats) -> tuple[Til
     if off_line_deg > 0.4 * abs(line[0]) * np.median(np.abs(np.diff(table_deg))) or not 0.5 < line[0] < 2:
         found = ", ".join(f"{angle:.3g}" for angle in measured_deg - offset_deg)
         raise InputError(
-            f"its steps ({found}°) do not follow --angles; give every step, in order, in degrees"
+            f"its steps ({found}°) do not follow --angles-deg; give every step, in order, in degrees"
         )
     steps = [
         TiltStep(

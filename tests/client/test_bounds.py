@@ -137,3 +137,18 @@ def test_a_damaged_block_is_refused_and_leaves_nothing(fleet, damage):
     with pytest.raises(InputError, match="'hill' is damaged"):
         fleet.add(msgspec.structs.replace(block(NOW_S), **damage), NOW_S)
     assert not fleet.trackers
+
+
+def test_a_client_that_is_older_than_the_services_still_follows_a_link():
+    fleet, theta = Fleet(), block(NOW_S, valid=False)
+    later = msgspec.to_builtins(LINK) | {"added_later": 1}
+    fleet.register(Record(0, 0, b"hill", msgspec.json.encode(later)))
+    # The same could be a misspelling, so it does not replace an entry.
+    fleet.register(Record(1, 0, b"hill", msgspec.json.encode(later | {"hop": "other"})))
+    rows = np.frombuffer(theta.rows, "<f4").reshape(10, -1)
+    theta.rows = np.column_stack([rows[:, :3], [99] * 10, rows[:, 4:], [7] * 10]).astype("<f4").tobytes()
+
+    tracker = fleet.add(theta, NOW_S)
+
+    estimate = tracker.estimate(NOW_S)
+    assert (tracker.hop, estimate.valid, estimate.reason, estimate.level_dbm) == ("hop", False, 99, -45)

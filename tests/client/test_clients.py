@@ -40,18 +40,18 @@ def test_the_sync_client_drops_duplicates_and_answers(broker):
         assert newest.age_s == pytest.approx(0.1, abs=1e-5)
         assert client.latest("hill") == newest
 
-        bound = client.level_bound("hill", NOW_S + 0.1, 0.05)
+        bound = client.level_bound("hill", NOW_S + 0.1, dwell_s=0.05)
         assert (bound.confidence, bound.transmitter, bound.basis) == (0.998, "vale", "predictive")
         assert -48 < bound.level_dbm < -45
         for wrong in [
-            ("vale", NOW_S),
-            ("hill", 0.1),
-            ("hill", math.nan),
-            ("hill", NOW_S, -1),
-            ("hill", NOW_S, 0, 99.8),
+            {"link": "vale"},
+            {"at_s": 0.1},
+            {"at_s": math.nan},
+            {"dwell_s": -1},
+            {"confidence": 99.8},
         ]:
             with pytest.raises(InputError):
-                client.level_bound(*wrong)
+                client.level_bound(**{"link": "hill", "at_s": NOW_S} | wrong)
     with pytest.raises(LogError, match="not open"):
         client.latest("hill")
 

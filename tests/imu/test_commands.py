@@ -69,7 +69,7 @@ def test_sensors_side_by_side(run):
 
 
 def test_a_tilt_table(run):
-    flags = [simulate(run, "tilt", 45), "--angles", "0,0.5,1,1.5,2,1.5,1,0.5,0"]
+    flags = [simulate(run, "tilt", 45), "--angles-deg", "0,0.5,1,1.5,2,1.5,1,0.5,0"]
     # x reads 1% too much, and z 5%.
     assert json.loads(run("imu", "tilt", *flags, "--json").out)["scale_error"] == pytest.approx(
         -0.038, abs=0.004
@@ -99,7 +99,7 @@ def test_a_sensor_that_is_polled_too_fast_is_noticed(run):
         ("imu static tumble.csv --plot p.doc", "must end in .png"),
         ("imu thermal tumble.csv", "tumble.csv: the temperature spans 0 °C"),
         ("imu calibrate tumble.csv --profile p.json", "all six faces"),
-        ("imu tilt tumble.csv --angles 0;1", "--angles is"),
+        ("imu tilt tumble.csv --angles-deg 0;1", "--angles-deg is"),
         ("imu simulate --out q.csv --datasheet later.json", "unknown field `v`"),
         ("imu simulate --out q.csv --seconds 1e6", "5,000,000"),
     ],

@@ -36,7 +36,7 @@ def hand(tmp_path_factory):
     """A simulated sweep, with the command's bearing for it."""
     folder = tmp_path_factory.mktemp("hand")
     run("simulate", "--azimuth-deg", -140, out=folder)
-    return folder, run("bearing", folder / "capture.csv", "--carrier-ghz", 1, out=folder)
+    return folder, run("bearing", folder / "capture.csv", "--frequency-ghz", 1, out=folder)
 
 
 def test_a_table_gives_the_simulated_bearing_and_a_plot(hand):
@@ -53,7 +53,7 @@ def test_other_units_names_and_a_bad_row_give_the_same(hand, tmp_path):
         separator=";"
     )
     (tmp_path / "c.csv").write_text("Sweep 4\n" + text.replace(".", ",") + "9000;lost;1;0;0\n")
-    again = run("bearing", tmp_path / "c.csv", "--carrier-ghz", 1, out=tmp_path)
+    again = run("bearing", tmp_path / "c.csv", "--frequency-ghz", 1, out=tmp_path)
     assert (again["packets"], again["azimuth_deg"]) == pytest.approx(
         (found["packets"], found["azimuth_deg"]), abs=0.01
     )
@@ -61,7 +61,7 @@ def test_other_units_names_and_a_bad_row_give_the_same(hand, tmp_path):
 
 def test_an_imu_log_gives_the_track(hand, tmp_path):
     imu = "--imu", hand[0] / "imu.csv", "--rest-s", 1.9, "--heading-deg", 100, "--level"
-    found = run("bearing", hand[0] / "capture.csv", "--carrier-ghz", 1, *imu, out=tmp_path)
+    found = run("bearing", hand[0] / "capture.csv", "--frequency-ghz", 1, *imu, out=tmp_path)
     assert abs(found["azimuth_deg"] + 40) < 3 * found["azimuth_std_deg"] < 10
 
 
@@ -76,9 +76,9 @@ def test_a_refusal_is_written_and_is_an_error(tmp_path):
     ("command", "text", "words"),
     [
         ("bearing", "time_s,i,q,x_m\n0,1,0,0\n", "give the transmitter's frequency"),
-        ("bearing --carrier-ghz nan", "time_s,i,q,x_m\n0,1,0,0\n", "--carrier-ghz"),
-        ("bearing --carrier-ghz 1", "time_s,i,q\n0,1,0\n", "no x_m and y_m"),
-        ("bearing --carrier-ghz 1", "time_s,i,q,x_m\n0,1,oops,0\n", "line 2: q has no usable number"),
+        ("bearing --frequency-ghz nan", "time_s,i,q,x_m\n0,1,0,0\n", "--frequency-ghz"),
+        ("bearing --frequency-ghz 1", "time_s,i,q\n0,1,0\n", "no x_m and y_m"),
+        ("bearing --frequency-ghz 1", "time_s,i,q,x_m\n0,1,oops,0\n", "line 2: q has no usable number"),
         (
             "position",
             "x_m,y_m,azimuth_deg,azimuth_std_deg\n0,0,4,1\n1,0,9,0\n",

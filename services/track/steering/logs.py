@@ -18,7 +18,7 @@ _LONGEST_COAST_S, _LONGEST_GAP_S = 1.0, 60.0
 
 
 class Settings(NamedTuple):
-    doa_std_deg: float | None = None  # None is learned
+    aoa_std_deg: float | None = None  # None is learned
     toa_std_ns: float | None = None
     move_density: float = MOVE_DENSITY
 
@@ -92,6 +92,6 @@ def _variances(fixes: Fixes, settings: Settings) -> list[tuple[float, float]]:
                 scatter.add(time_s, before_rad + float(wrap(angle_rad - before_rad)))
         range_var = (settings.toa_std_ns * LIGHT_M_PER_NS) ** 2 if settings.toa_std_ns else far.var
         learned_var = sum(scatter.var or _FIRST_ANGLE_VAR for scatter in angles) / 2
-        angle_var = math.radians(settings.doa_std_deg) ** 2 if settings.doa_std_deg else learned_var
+        angle_var = math.radians(settings.aoa_std_deg) ** 2 if settings.aoa_std_deg else learned_var
         variances.append((range_var or _FIRST_RANGE_VAR, angle_var))
     return variances

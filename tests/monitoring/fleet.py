@@ -10,7 +10,7 @@ from swaywatch.shared.messages.links import Link
 from swaywatch.shared.messages.results import Causes, Summary
 from swaywatch.shared.messages.topics import Topic
 from swaywatch.shared.monitoring.metrics import Metrics
-from swaywatch.shared.runtime.step import Outbox
+from swaywatch.shared.runtime.step import LinkStatus, Outbox
 
 AWKWARD = "a\"} 1\\ `b` 'c' $d .*[<script>&θ%20"
 _HEALTHY = dict.fromkeys(Summary.__struct_fields__, 0.0) | {
@@ -68,3 +68,13 @@ class Fleet:
         rows = [sample for sample in self.samples() if sample.name == f"swaywatch_{name}"]
         keys = [tuple(sample.labels.get(label) for label in labels) for sample in rows]
         return {key[0] if len(key) == 1 else key: row.value for key, row in zip(keys, rows, strict=True)}
+
+
+def every_metric():
+    """A scrape with every metric of the stream services, and every label."""
+    fleet = Fleet(1, [LinkStatus(AWKWARD, entry(site=AWKWARD, hop=AWKWARD))])
+    fleet.play(1, {AWKWARD: {}}, {AWKWARD: {"sway": True}})
+    fleet.report_mast(AWKWARD, site=AWKWARD)
+    fleet.metrics.observe_progress("ingest", {Topic.RAW: 0}, 0, 1)
+    fleet.metrics.observe_delay("ingest", 0, 0)
+    return fleet.metrics.render().decode()

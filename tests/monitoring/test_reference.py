@@ -4,18 +4,15 @@ import re
 import subprocess
 from pathlib import Path
 
-import pytest
 import yaml
 
 from deploy.monitoring.alerts import ALERTS, SERVICES
 from deploy.monitoring.files import FOLDER, generate
 from deploy.monitoring.rules import title
 from swaywatch.api import _pipeline
-from swaywatch.shared.messages.topics import Topic
 from swaywatch.shared.monitoring.totals import ANOMALIES
 from swaywatch.shared.monitoring.windows import Trouble
-from swaywatch.shared.runtime.step import LinkStatus
-from tests.monitoring.fleet import AWKWARD, Fleet, entry
+from tests.monitoring.fleet import every_metric
 
 ROOT = Path(__file__).parents[2]
 
@@ -28,31 +25,21 @@ def rules(name):
     return yaml.safe_load((FOLDER / name).read_text(encoding="utf-8"))["groups"][0]["rules"]
 
 
-@pytest.fixture(scope="module")
-def every_metric():
-    fleet = Fleet(1, [LinkStatus(AWKWARD, entry(site=AWKWARD))])
-    fleet.play(1, {AWKWARD: {}}, {AWKWARD: {"sway": True}})
-    fleet.report_mast(AWKWARD)
-    fleet.metrics.observe_progress("ingest", {Topic.RAW: 0}, 0, 1)
-    fleet.metrics.observe_delay("ingest", 0, 0)
-    return fleet.metrics.render().decode()
-
-
-def test_promtool_passes_the_metrics(promtool, every_metric):
-    done = subprocess.run([promtool, "check", "metrics"], input=every_metric.encode(), capture_output=True)
+def test_promtool_passes_the_metrics(promtool):
+    done = subprocess.run([promtool, "check", "metrics"], input=every_metric().encode(), capture_output=True)
     assert (done.returncode, done.stdout + done.stderr) == (0, b"")
 
 
-def test_the_metrics_are_those_of_the_manual(every_metric):
-    served, text = set(re.findall(r"# TYPE (swaywatch_\w+)", every_metric)), page("metrics.md")
+def test_the_metrics_are_those_of_the_manual():
+    served, text = set(re.findall(r"# TYPE (swaywatch_\w+)", every_metric())), page("metrics.md")
     assert served == set(re.findall(r"`(swaywatch_\w+)`", text))
     assert not [name for name in (*Trouble, *ANOMALIES) if f"`{name}`" not in text]
 
 
-def test_the_alerts_and_runbooks_use_only_metrics_that_exist(every_metric):
+def test_the_alerts_and_runbooks_use_only_metrics_that_exist():
     used = " ".join([page("runbooks.md"), page("alerts.md"), *(alert.expression for alert in ALERTS)])
     # The tests of adapt hold its page to its metrics.
-    known = every_metric + page("adapt.md")
+    known = every_metric() + page("adapt.md")
     assert set(re.findall(r"swaywatch_\w+", used)) <= set(re.findall(r"swaywatch_\w+", known))
     assert tuple(service.name for service in _pipeline.SERVICES) == SERVICES
 

@@ -4,6 +4,7 @@ Use it on text, not on numbers, and still let a CSV writer do the quoting.
 """
 
 import re
+import unicodedata
 
 # A spreadsheet that expects another separator starts a cell after any of these, quotes or no quotes.
 _CELL_START = r"(^|[,;\t\r\n])"
@@ -16,10 +17,17 @@ _ESCAPED = re.compile(f"^'{_PADDED}|{_CELL_START}'{_RISKY}")
 
 
 def escape_cell(text: str) -> str:
-    """Puts an apostrophe wherever a formula could start."""
-    return _TO_ESCAPE.sub(r"\1'", text)
+    """Puts an apostrophe wherever a formula could start, and before text that a reader would respell."""
+    escaped = _TO_ESCAPE.sub(r"\1'", text)
+    return escaped if escaped.startswith("'") or _is_composed(text) else "'" + escaped
 
 
 def unescape_cell(cell: str) -> str:
     """The text that `escape_cell` was given. Any other cell loses only its outer spaces."""
+    if cell.startswith("'") and not _ESCAPED.match(cell) and not _is_composed(cell):
+        return _ESCAPED.sub(r"\1", cell[1:])
     return _ESCAPED.sub(r"\1", cell if cell.startswith("'") else cell.strip())
+
+
+def _is_composed(text: str) -> bool:
+    return unicodedata.is_normalized("NFC", text)

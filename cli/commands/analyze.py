@@ -1,7 +1,7 @@
 """Commands that read or write one recording."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -83,7 +83,7 @@ def publish(
     """Register a link and send a recording as its radio would."""
     from swaywatch.cli.publish import publish_file
 
-    more = {
+    more: dict[str, Any] = {
         "model": model,
         "facing": facing,
         "imu_profile": imu_profile,

@@ -93,10 +93,13 @@ def _read_numbers(sheet: Sheet, hints: Hints) -> Log:
             rows = Rows(cells["line"].to_numpy().astype(np.int64), {}, {}, progress, {})
             rows.columns["time_s"], rows.unreadable["time_s"] = timeline.read(cells)
             for at, name in names.items():
-                rows.columns[name], rows.unreadable[name] = as_numbers(cells["line"], cells[str(at)])
+                rows.columns[name], rows.unreadable[name] = as_numbers(
+                    cells["line"], cells[str(at)], sheet.style_of(at)
+                )
             yield rows
 
     rows = join_rows(str(sheet.source), parts())
+    remarks.assumed += sheet.assumed
     numeric = [
         name
         for name, column in rows.columns.items()

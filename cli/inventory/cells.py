@@ -1,6 +1,7 @@
 """The inventory's columns: how each is spelt, and what its cells may hold."""
 
 import re
+import unicodedata
 from collections.abc import Callable
 from decimal import Decimal
 from functools import cache, partial
@@ -9,6 +10,9 @@ from typing import Any, NamedTuple
 from swaywatch.shared.errors import InputError
 from swaywatch.shared.messages.links import check_id
 from swaywatch.shared.messages.models import Model, SensorAxis
+from swaywatch.shared.recordings.cells import split_unit
+from swaywatch.shared.recordings.headings import parse_heading
+from swaywatch.shared.recordings.units import factor_between
 
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,3})?")
 # No hop is 200 km long, and no carrier is at 200 GHz.
@@ -19,7 +23,9 @@ _NO_VALUE = {"-", "na", "n/a", "null", "none"}
 def _number(cell: str, power: int = 0) -> float | None:
     if cell.lower() in _NO_VALUE:
         return None
-    text = re.sub(r"(?<=[0-9])[\s'’](?=[0-9]{3}\b)", "", cell.removeprefix("'")).replace("−", "-")
+    text = re.sub(
+        r"(?<=[0-9])[\s'’](?=[0-9]{3}\b)", "", unicodedata.normalize("NFKC", cell).removeprefix("'")
+    ).replace("−", "-")
     if "," in text and "." in text:
         text = text.replace("," if text.index(",") < text.index(".") else ".", "")
     if not _NUMBER.fullmatch(text := text.replace(",", ".")):
@@ -30,9 +36,20 @@ def _number(cell: str, power: int = 0) -> float | None:
 
 def _thousands(cell: str, power: int = 0) -> float | None:
     """For a column whose values run into the thousands."""
-    if MAY_BE_THOUSANDS.fullmatch(cell):
+    if MAY_BE_THOUSANDS.fullmatch(unicodedata.normalize("NFKC", cell)):
         raise InputError("which may mean thousands or decimals; write a whole number, with no separator")
     return _number(cell, power)
+
+
+def _in_any_unit(parse: Callable[[str], Any], wanted: str, cell: str) -> Any:
+    """A cell's own unit wins over its column's."""
+    digits, unit = split_unit(cell)
+    if unit is None:
+        return parse(cell)
+    if (factor := factor_between(unit, wanted)) is None:
+        raise InputError(f"which cannot be turned into {wanted}")
+    value = (_number if unit in ("km", "mi", "GHz") else _thousands)(digits)
+    return value and float(f"{value * factor:.12g}")
 
 
 def _choice(meanings: dict[str, Any], offered: str) -> Callable[[str], Any]:
@@ -59,9 +76,10 @@ _switch = _choice(
 # A spreadsheet takes a typed +x for a formula, so a bare x will do.
 _AXES = {spelling: axis for axis in SensorAxis for spelling in (str(axis), axis.removeprefix("+"))}
 
+IDS = ("link", "hop", "site", "mast")
 # In the order of an export.
 PARSERS: dict[str, Callable[[str], Any]] = {
-    **dict.fromkeys(("link", "hop", "site", "mast"), _id),
+    **dict.fromkeys(IDS, _id),
     "frequency_ghz": _number,
     "polarisation": _choice({"h": "H", "horizontal": "H", "v": "V", "vertical": "V"}, "H or V"),
     "hop_length_m": _thousands,
@@ -77,7 +95,7 @@ PARSERS: dict[str, Callable[[str], Any]] = {
     "theta_when_calm": _switch,
 }
 OTHER_NAMES = {
-    **{f"{name}_id": name for name in ("link", "hop", "site", "mast")},
+    **{f"{name}_id": name for name in IDS},
     "end": "link",
     "polarization": "polarisation",
     "length_m": "hop_length_m",
@@ -113,6 +131,8 @@ def find_column(title: str) -> Column | None:
     name, end = _name_and_end(title)
     name = OTHER_NAMES.get(name, name)
     name, parse = OTHER_UNITS.get(name, (name, PARSERS.get(name)))
+    if parse and (unit := parse_heading(name).unit):
+        parse = partial(_in_any_unit, parse, unit)
     return Column(title.strip(), name, end, cache(parse)) if parse else None
 
 

@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from swaywatch.cli.inventory.cells import Column, find_column, with_unit
+from swaywatch.cli.inventory.cells import IDS, Column, find_column, with_unit
 from swaywatch.cli.inventory.entries import PATTERNS, Entry, as_json, make_entry
 from swaywatch.cli.inventory.sheet import SPREADSHEET_ERROR, read_sheet
 from swaywatch.shared.antenna.pattern import Dish, f699_pattern
 from swaywatch.shared.errors import InputError
 from swaywatch.shared.messages.profiles import ImuProfile
+from swaywatch.shared.recordings.cells import plain_id
 from swaywatch.shared.recordings.delimited import Record
 from swaywatch.shared.recordings.patterns import read_patterns
 from swaywatch.shared.recordings.profiles import parse_profile, read_profile
@@ -89,6 +90,7 @@ class _Cuts(NamedTuple):
 class _RowReader:
     def __init__(self, columns: list[Column | None], folder: Path, notes: list[str]) -> None:
         self._columns, self._folder, self._notes = columns, folder, notes
+        self._has_respelt = False
         self._files: dict[tuple[Any, ...], _Cuts | str] = {}  # or why it cannot be used
 
     def links(self, row: Record) -> dict[str, Entry]:
@@ -116,6 +118,8 @@ class _RowReader:
         for column, cell in zip(self._columns, row.cells, strict=False):
             if column is None or not (text := unescape_cell(cell)):
                 continue
+            if column.name in IDS and not cell.startswith("'") and not (text := self._plain(row.line, text)):
+                continue
             try:
                 if SPREADSHEET_ERROR.fullmatch(cell.strip()):
                     raise InputError("an error of the spreadsheet")
@@ -126,6 +130,16 @@ class _RowReader:
         if causes:
             raise InputError("; ".join(causes))
         return given
+
+    def _plain(self, line: int, text: str) -> str:
+        """The radio must send the id to the byte, so a change is worth a note."""
+        plain = text if text.isascii() and text.isprintable() else plain_id(text)
+        if plain != text and not self._has_respelt:
+            self._has_respelt = True
+            self._notes.append(
+                f"ids were given plain spaces and composed accents (NFC), first {text[:60]!a} in line {line}"
+            )
+        return plain
 
     def _entry(self, link: str, fields: dict[str, Any]) -> Entry:
         diameter_m = fields.pop("diameter_m", None)

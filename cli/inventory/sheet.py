@@ -5,8 +5,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
+from swaywatch.shared.recordings.cells import NO_VALUE
 from swaywatch.shared.recordings.delimited import Record
+from swaywatch.shared.recordings.headings import is_number
 from swaywatch.shared.recordings.sheet import open_best_sheet, tables_in
+from swaywatch.shared.recordings.summaries import is_summary
+from swaywatch.shared.recordings.units import unit_named
 
 SPREADSHEET_ERROR = re.compile(r"#(N/A|(REF|VALUE|NUM|NULL|DIV/0|SPILL)!|NAME\?|##+)")
 
@@ -24,10 +28,32 @@ def read_sheet(path: Path, is_column: Callable[[str], bool]) -> Sheet:
     header, *below = sheet.records(notes)
     if sheet.source.sheet and len(tables_in(path)) > 1:
         notes.append(f"only the sheet {sheet.source.sheet!r} was read")
-    rows = [row for row in below if any(map(str.strip, row.cells)) and row.cells != header.cells]
+    rows = [
+        row
+        for row in below
+        if any(cell.strip().strip("`") for cell in row.cells) and row.cells != header.cells
+    ]
+    if sheet.header_rows == 2 and rows and _is_units(rows[0]):
+        header, rows = header._replace(cells=[heading.text for heading in sheet.headings]), rows[1:]
+    while len(rows) > 2 and _is_total(rows[-1], rows[:-1]):
+        notes.append(f"line {rows.pop().line} sums up the table, and is no link")
     if skipped := [row.line for row in rows if _is_comment(row) and any(row.cells[1:])]:
         notes.append(f"{len(skipped)} rows start with # and were taken for comments, first line {skipped[0]}")
     return Sheet(header, [row for row in rows if not _is_comment(row)], notes)
+
+
+def _is_units(row: Record) -> bool:
+    return all(cell.strip().lower() in NO_VALUE or unit_named(cell) for cell in row.cells)
+
+
+def _is_total(row: Record, above: list[Record]) -> bool:
+    """A link may be called Total too. Its row has words, or only such figures as a link above it has."""
+    figures = [(at, cell) for at, cell in enumerate(row.cells) if cell.strip()][1:]
+    if not is_summary(row.cells, among_names=True) or not all(is_number(cell) for _, cell in figures):
+        return False
+    return not figures or any(
+        all(other.cells[at : at + 1] != [cell] for other in above) for at, cell in figures
+    )
 
 
 def _is_comment(row: Record) -> bool:

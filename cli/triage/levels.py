@@ -24,7 +24,12 @@ _NUMBERS = [name for name in Route.__struct_fields__ if name != "polarisation"]
 _METRES_FROM = 200
 _WILD_S = 366 * 86_400
 
-TIME = Field("time", Kind.TIME_AND_TEXT, names.IDENTITY["time_s"] + names.IDENTITY["end_time_s"])
+TIME = Field(
+    "time",
+    Kind.TIME_AND_TEXT,
+    names.IDENTITY["time_s"] + (*names.IDENTITY["end_time_s"], "date"),
+    required=False,
+)
 LINK = Field("link_id", Kind.TEXT, ("link", *names.IDENTITY["link"]), required=False)
 _FIELDS = [
     TIME,
@@ -49,6 +54,8 @@ class LevelFile(NamedTuple):
 
 def read_levels(path: Path, hints: Hints) -> LevelFile:
     table = Table(path, _FIELDS, hints)
+    if "time" not in table.headings:
+        raise InputError(f"{path}: no column holds the time; name it time, or give --column time=NAME")
     if not table.headings.keys() & _RECEIVED:
         raise InputError(
             f"{path}: no column holds the received level; name it rsl_dbm, or give --column rsl_dbm=NAME"
@@ -58,6 +65,11 @@ def read_levels(path: Path, hints: Hints) -> LevelFile:
     notes += _check_received(path, table, rows)
     link, links = _number_links(path, rows)
     notes += _twin_notes(links["link"])
+    if "link_id" in rows.texts and (is_nameless := rows.texts["link_id"] == "").any():
+        line = rows.lines[is_nameless.arg_true()[0]]
+        notes.append(
+            f"{is_nameless.sum()} rows have no link_id, first in line {line}; they count as one link"
+        )
     routes = _routes(table, rows, link, links, notes)
 
     time_s = rows.columns["time"]
@@ -141,6 +153,9 @@ def _routes(table: Table, rows: Rows, link: Ints, links: pl.DataFrame, notes: li
     given = pl.DataFrame({"link": link} | {n: rows.columns[n] for n in _NUMBERS if n in rows.columns})
     given = given.with_columns(polarisation=rows.texts.get("polarisation", pl.lit(""))).fill_nan(None)
     given = given.with_columns(pl.col("polarisation").replace("", None))
+    # A row with no time may be a subtotal, whose sum of lengths would pass for metres.
+    if not (is_timed := np.abs(rows.columns["time"]) <= LATEST_TIME_S).all():
+        given = given.with_columns(pl.when(pl.Series(is_timed)).then(pl.exclude("link")))
     last = given.group_by("link").agg(pl.all().drop_nulls().last()).sort("link").drop("link")
     length = table.headings.get("length_km")
     if length and length.unit is None:
@@ -192,12 +207,15 @@ def _time_notes(rows: Rows, time_s: Floats, poll: Ints, order: Ints) -> list[str
     is_repeat[order] = False
     is_stray = np.zeros(len(poll), bool)
     is_stray[order] = is_wild(time_s[order])
+    cure = (
+        "Two directions need a sublink_id" if "link_id" in rows.texts else "Links need --column link_id=NAME"
+    )
     return [
         f"{flags.sum()} rows {what}, first in line {rows.lines[flags.argmax()]}; {result}"
         for flags, what, result in (
             (poll < 0, "have no usable time", "their cause is unknown"),
             (is_stray, "are over a year from the rest", "they were judged on their own"),
-            (is_repeat, "repeat a link's time", "the first was used. Two directions need a sublink_id"),
+            (is_repeat, "repeat a link's time", f"the first was used. {cure}"),
         )
         if flags.any()
     ]

@@ -1,5 +1,6 @@
 """Takes a file of levels through triage, and writes the results."""
 
+import dataclasses
 import itertools
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from swaywatch.cli.reading import print_notes
 from swaywatch.cli.triage.levels import LevelFile, read_levels
 from swaywatch.cli.triage.ranking import rank_hops
 from swaywatch.cli.triage.report import render_report, verdict
-from swaywatch.cli.triage.wind import with_wind
+from swaywatch.cli.triage.wind import WIND_COLUMNS, with_wind
 from swaywatch.services.triage.causes import CAUSES
 from swaywatch.services.triage.history import new_history
 from swaywatch.services.triage.labels import label_periods
@@ -25,7 +26,8 @@ _POLLS_AT_ONCE = 500_000
 
 
 def triage_file(levels: Path, wind: Path | None, hints: Hints, out: Path) -> None:
-    file = read_levels(levels, hints)
+    own = {ours: theirs for ours, theirs in hints.columns.items() if wind is None or ours not in WIND_COLUMNS}
+    file = read_levels(levels, dataclasses.replace(hints, columns=own))
     if wind is not None:
         file = with_wind(file, wind, hints)
     print_notes(file.notes)

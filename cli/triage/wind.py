@@ -14,6 +14,10 @@ from swaywatch.shared.recordings.table import Field, Table
 
 MAX_ROWS = 5_000_000
 _WITHIN_S = 3600
+# What --column calls the wind table's columns, and what they are within it.
+WIND_COLUMNS = {"wind_time": "time", "wind_link_id": "link_id", "wind_mps": "wind_mps"}
+# As weather services name it.
+_SPEEDS = (*READINGS["wind_mps"], "wind_speed_10m", "wspd", "ws", "speed")
 
 
 def with_wind(file: LevelFile, path: Path, hints: Hints) -> LevelFile:
@@ -21,9 +25,13 @@ def with_wind(file: LevelFile, path: Path, hints: Hints) -> LevelFile:
     fields = [
         TIME,
         LINK._replace(aliases=(*LINK.aliases, "hop")),
-        Field("wind_mps", aliases=READINGS["wind_mps"]),
+        Field("wind_mps", aliases=_SPEEDS, required=False),
     ]
-    table = Table(path, fields, Hints(date_order=hints.date_order))
+    columns = {WIND_COLUMNS[ours]: theirs for ours, theirs in hints.columns.items() if ours in WIND_COLUMNS}
+    table = Table(path, fields, Hints(date_order=hints.date_order, columns=columns))
+    for name, what, flag in (("time", "the time", "wind_time"), ("wind_mps", "the wind", "wind_mps")):
+        if name not in table.headings:
+            raise InputError(f"{path}: no column holds {what}; name it {name}, or give --column {flag}=NAME")
     rows = table.read(MAX_ROWS)
     records = pl.DataFrame(rows.columns).with_columns(place=rows.texts.get("link_id", pl.lit("")))
     records = records.filter(pl.col("time").is_finite() & pl.col("wind_mps").is_between(*WIND_MPS)).sort(
@@ -47,6 +55,8 @@ def with_wind(file: LevelFile, path: Path, hints: Hints) -> LevelFile:
             f"{path}: no record lies within an hour of a poll of its link; check the times and ids"
         )
     notes = [f"{path.name}: {note}" for note in (*table.assumed, *unreadable_notes(table, rows))]
+    if (speed := table.headings["wind_mps"]).unit is None:
+        notes.append(f"{path.name}: assumed: {speed.text} is in m/s; put any other unit in its heading")
     if covered < 0.99:
         notes.append(f"{path.name} gives the wind for {covered:.0%} of the polls")
     readings = {**file.polls.readings, "wind_mps": wind_mps}

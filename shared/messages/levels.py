@@ -19,7 +19,7 @@ INTERVAL_S = 900
 MAX_RECORD_BYTES = 1_048_576
 MAX_POLLS_IN_RECORD = 10_000
 
-# Each field, then its other names: plain, OpenSense's, RFC 8561's and ONF TR-532's.
+# Each field, then its other names: plain, OpenSense's, RFC 8561's, ONF TR-532's and management systems'.
 READINGS = {
     "rsl_dbm": (
         "rsl",
@@ -29,12 +29,22 @@ READINGS = {
         "actual-received-level",
         "rx-level-cur",
         "rx-level-avg",
+        "rx_level",
+        "rx_power",
     ),
-    "tsl_dbm": ("tsl", "tx_power_dbm", "tsl_avg", "actual-transmitted-level", "tx-level-cur", "tx-level-avg"),
-    "rsl_min_dbm": ("rsl_min", "pmin", "min-rltm", "rx-level-min"),
-    "rsl_max_dbm": ("rsl_max", "pmax", "max-rltm", "rx-level-max"),
-    "tsl_min_dbm": ("tsl_min", "min-tltm", "tx-level-min"),
-    "tsl_max_dbm": ("tsl_max", "max-tltm", "tx-level-max"),
+    "tsl_dbm": (
+        "tsl",
+        "tx_power_dbm",
+        "tsl_avg",
+        "actual-transmitted-level",
+        "tx-level-cur",
+        "tx-level-avg",
+        "tx_level",
+    ),
+    "rsl_min_dbm": ("rsl_min", "pmin", "min-rltm", "rx-level-min", "min_rsl"),
+    "rsl_max_dbm": ("rsl_max", "pmax", "max-rltm", "rx-level-max", "max_rsl"),
+    "tsl_min_dbm": ("tsl_min", "min-tltm", "tx-level-min", "min_tsl"),
+    "tsl_max_dbm": ("tsl_max", "max-tltm", "tx-level-max", "max_tsl"),
     "unavailable_s": ("unavailability",),
     "wind_mps": ("wind_speed_mps",),
 }
@@ -49,9 +59,9 @@ PROPERTIES = {
     "site_1_lon_deg": ("site_1_lon", "site_b_longitude"),
 }
 IDENTITY = {
-    "link": ("link_id", "cml_id", "id", "name", "uuid"),
+    "link": ("link_id", "cml_id", "id", "name", "uuid", "link_name"),
     "sublink": ("sublink_id", "channel_id", "direction"),
-    "time_s": ("time", "timestamp", "datetime"),
+    "time_s": ("time", "timestamp", "datetime", "start_time"),
     "end_time_s": ("period-end-time",),
 }
 

@@ -44,6 +44,8 @@ _SCALARS = {
     "temp": r"(?<!at)temp(?!s|o|l)|^tmp$|^thermo",
 }
 _PLAIN_TIMES = ("time", "t", "timestamp", "datetime", "ts", "zeit", "temps", "tiempo", "tempo", "tid", "tijd")
+# An app in the phone's own language translates its headings, but not their units.
+_FOREIGN_TIME = re.compile(r"[^\0-\x7f]|^(czas|cas|aika|waktu|zaman|timp|vreme)$")
 _TIME = re.compile(
     r"time(?!zone|out)|epoch|elapsed|headerstamp$|^stamp$|^utc$|^unix|uptime|zeit|^date$|^clock$"
 )
@@ -234,6 +236,8 @@ def _time_merit(heading: Heading) -> int:
         return 4 if heading.unit == "s" else 3
     if _NO_TIME.search(heading.key):
         return 0
+    if heading.unit in TIME and _FOREIGN_TIME.search(heading.key):
+        return 1
     if _TIME.search(heading.key):
         return 1 if heading.key == "date" else 2
     return (

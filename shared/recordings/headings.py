@@ -6,14 +6,16 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-from swaywatch.shared.recordings.units import unit_named
+from swaywatch.shared.recordings.cells import NO_VALUE
+from swaywatch.shared.recordings.units import TURN_RATE, unit_named
 
 _BRACKETS = re.compile(r"[(\[{<]((?:[^()\[\]{}<>]|\([^()]*\))*)[)\]}>]")
-_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[0-9]+|[^\W\d_]+")
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[0-9]+|[^\W\d_A-Z]+")
 _NUMBER = re.compile(r"""\s*["']?[-+−]?\s?[.,]?[0-9][-+0-9.,:/' eETZ]*["']?\s*""")
 # `rsl_min` is no time in minutes, nor `gain_h` one in hours.
 _ONLY_OF_TIMES = {"min", "h", "days"}
 _TIME_WORDS = {"t", "time", "elapsed", "timestamp"}
+_BEFORE_AN_AXIS = {*TURN_RATE, "m/s2", "mg"}
 _AXES = {"x", "y", "z", "w"}
 
 
@@ -41,6 +43,10 @@ def parse_heading(text: str) -> Heading:
         if unit := _unit("".join(words[start:]), words[:start]):
             before = words[: start - 1] if start > 1 and words[start - 1] == "in" else words[:start]
             return Heading(text.strip(), before, unit)
+    # Before the axis, as in Gyro_DPS_X. A lone g there may as well be the gyro.
+    for start in range(max(1, len(words) - 4), len(words) - 1):
+        if words[-1] in _AXES and (unit := unit_named("".join(words[start:-1]))) in _BEFORE_AN_AXIS:
+            return Heading(text.strip(), (*words[:start], words[-1]), unit)
     return Heading(text.strip(), words, None)
 
 
@@ -70,7 +76,7 @@ def join_header(rows: Sequence[Sequence[str]]) -> tuple[list[str], int]:
     """
     names, taken = [cell.strip() for cell in rows[0]], 1
     for count, row in enumerate(rows[1:3], 2):
-        cells = [cell.strip() for cell in row]
+        cells = ["" if cell.strip().lower() in NO_VALUE else cell.strip() for cell in row]
         if any(map(is_number, cells)):
             break
         fitting = sum(cell.lower() in _AXES or unit_named(cell) is not None for cell in cells)
@@ -86,6 +92,8 @@ def _qualified(names: list[str], below: list[str]) -> list[str]:
         spanning = name or spanning
         if cell.lower() in _AXES:
             joined.append(f"{spanning} {cell}")
+        elif unit_named(cell) in (None, parse_heading(name).unit):
+            joined.append(name)
         else:
-            joined.append(f"{name} ({cell.strip('()[]')})" if unit_named(cell) else name)
+            joined.append(f"{name} ({cell.strip('()[]')})")
     return joined

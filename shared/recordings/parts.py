@@ -87,6 +87,12 @@ def _tracks(path: Path, hints: Hints, remarks: Remarks, sensors: Collection[str]
         raise _no_sensor(path, [table.sheet for table in tables], sensors)
     if "accel" in chosen and (table := _best_table(path, "gravity", tables, chosen["accel"])):
         chosen["gravity"] = table
+    if (level := chosen.get("rssi")) and level is not next(iter(chosen.values())):
+        # Phones and wireless IMUs log their own Wi-Fi or Bluetooth level.
+        remarks.assumed.append(
+            f"{level.sheet.source.title} holds the link's level, and not that of the logger's own radio "
+            "(--column rssi=)"
+        )
     remarks.warnings += [f"{p}; it was left out" for p in problems if "is empty" not in str(p)]
     tracks: list[Track] = []
     for sheet, layout in {id(table): table for table in chosen.values()}.values():

@@ -19,6 +19,7 @@ _LONG_LIST = 100
 _NUMBER = r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?"
 _NSMA_KEY = re.compile(r"([A-Z][A-Z0-9]{5}):[\s,;]*(.*?)[\s,;]*$", re.IGNORECASE)
 _PLANET_CUT = re.compile(r"(HORIZONTAL|VERTICAL)[\s,;:=]*([\d.]*)[\s,;]*$", re.IGNORECASE)
+_OLD_NSMA_CUT = re.compile(r"(EL)?([HV])([HV])[\s,;]+([0-9]{1,6})$", re.IGNORECASE)
 _PLANES = {"H": "horizontal", "AZ": "horizontal", "V": "vertical", "EL": "vertical"}
 
 
@@ -108,6 +109,33 @@ def is_nsma(lines: list[Line]) -> bool:
     return any(line.text.upper().startswith("PATCUT:") for line in lines)
 
 
+def is_old_nsma(lines: list[Line]) -> bool:
+    return any(_OLD_NSMA_CUT.match(line.text) for line in lines)
+
+
+def with_keywords(lines: list[Line]) -> list[Line]:
+    """WG16.89.003, in which makers of dishes give their envelopes, as its successor would write it.
+
+    Its header has a field on each line, and ends with the band, the gain and the beamwidth.
+    """
+    first = next(at for at, line in enumerate(lines) if _OLD_NSMA_CUT.match(line.text))
+    keyed = [Line(1, "PATTYP:,envelope")]
+    if first >= 5:
+        fields = zip(
+            ("ANTMAN", "MODNUM", "LOWFRQ", "MDGAIN", "AZWIDT"),
+            lines[:2] + lines[first - 3 : first],
+            strict=True,
+        )
+        keyed += [Line(line.number, f"{key}:,{line.text}") for key, line in fields]
+    for line in lines[first:]:
+        if found := _OLD_NSMA_CUT.match(line.text):
+            texts = f"PATCUT:,{found[1] or 'AZ'}", f"POLARI:,{found[2]}/{found[3]}", f"NUPOIN:,{found[4]}"
+            keyed += [Line(line.number, text) for text in texts]
+        else:
+            keyed.append(line)
+    return [*keyed, Line(lines[-1].number, "ENDFIL:,EOF")]
+
+
 def read_nsma(lines: list[Line], wanted: Wanted) -> Datasheet:
     header, blocks = _nsma_blocks(lines)
     blocks = [b for b in blocks if b.fields["PATCUT"].upper() in _PLANES and _is_co_polar(b)]
@@ -153,7 +181,7 @@ def _nsma_blocks(lines: list[Line]) -> tuple[dict[str, str], list[_Block]]:
 
 def _is_co_polar(block: _Block) -> bool:
     both = block.fields["POLARI"].upper().replace(" ", "")
-    return len(set(both if re.fullmatch("[HV]{2}", both) else both.split("/"))) == 1
+    return both == "N/A" or len(set(both if re.fullmatch("[HV]{2}", both) else both.split("/"))) == 1
 
 
 def _choose(blocks: list[_Block], wanted: Wanted, notes: list[str]) -> _Block:

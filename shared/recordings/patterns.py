@@ -12,11 +12,13 @@ from swaywatch.shared.errors import InputError
 from swaywatch.shared.recordings import pattern_formats as formats
 from swaywatch.shared.recordings.hints import Hints
 from swaywatch.shared.recordings.sheet import open_best_sheet
-from swaywatch.shared.recordings.sources import Form, Source, form_of
+from swaywatch.shared.recordings.sources import TABLE_SUFFIXES, Form, Source, files_in, form_of
 from swaywatch.shared.recordings.table import Field, Rows, Table
 from swaywatch.shared.recordings.text import read_blocks
 
 MAX_PATTERN_CHARS, MAX_TABLE_ROWS = 4_000_000, 100_000
+
+_SUFFIXES = TABLE_SUFFIXES | {".adf", ".nsma", ".nsm", ".msi", ".pln", ".prn", ".ant"}
 
 _ANGLE = Field("angle_deg", aliases=("azimuth", "az", "theta", "phi", "off axis angle", "deg", "degrees"))
 _GAINS = (
@@ -27,6 +29,10 @@ _GAINS = (
     "h plane",
     "azimuth gain",
     "h",
+    "hh",
+    "vv",
+    "gain total",
+    "db gain total",
     "dbi",
     "db",
 )
@@ -34,6 +40,11 @@ _VALUES = (
     Field("gain_db", aliases=(*_GAINS, "level", "amplitude", "magnitude"), required=False),
     Field("loss_db", aliases=("attenuation",), required=False),
     Field("vertical_db", aliases=("vertical gain", "v plane", "elevation gain", "v"), required=False),
+)
+# Beside a column of angles these hold gains. Otherwise they are angles themselves.
+_PLANES = (
+    Field("gain_db", aliases=("azimuth", "az"), required=False),
+    Field("vertical_db", aliases=("elevation", "el"), required=False),
 )
 
 
@@ -94,19 +105,23 @@ def read_datasheet(
 def _read(path: Path, wanted: formats.Wanted) -> Datasheet:
     if path.exists() and not path.is_file():
         raise InputError(f"{path}: a pattern must be a file, not a folder or a pipe")
-    lines = list(formats.content_lines(_text(path))) if form_of(Source(path)) is Form.TEXT else []
+    source = _unzipped(path)
+    lines = list(formats.content_lines(_text(source))) if form_of(source) is Form.TEXT else []
     try:
         if formats.is_nsma(lines):
             return formats.read_nsma(lines, wanted)
+        if formats.is_old_nsma(lines):
+            return formats.read_nsma(formats.with_keywords(lines), wanted)
         if formats.is_planet(lines):
             return formats.read_planet(lines)
         if values := formats.ant_values(lines):
             return formats.read_ant(values)
     except InputError as problem:
         raise _in_file(path, problem) from None
-    rows = _open_table(path).read(MAX_TABLE_ROWS)
+    table = _open_table(path)
+    rows = table.read(MAX_TABLE_ROWS)
     try:
-        return _from_table(rows)
+        return dataclasses.replace(_from_table(rows), notes=table.assumed)
     except InputError as problem:
         raise _in_file(path, problem) from None
 
@@ -115,7 +130,20 @@ def _in_file(path: Path, problem: InputError) -> InputError:
     return InputError(f"{path}{',' if str(problem).startswith('line') else ':'} {problem}")
 
 
-def _text(path: Path) -> str:
+def _unzipped(path: Path) -> Source:
+    """Vendors send their patterns in zip archives."""
+    source = Source(path)
+    if form_of(source) is not Form.ARCHIVE:
+        return source
+    first, *others = files_in(source, _SUFFIXES)
+    if others:
+        raise InputError(
+            f"{path}: it holds {len(others) + 1} files, such as {first.title}; unpack it and give one of them"
+        )
+    return first
+
+
+def _text(path: Source) -> str:
     text = ""
     for block in read_blocks(path, legacy=True):
         text += block.text
@@ -129,6 +157,9 @@ def _open_table(path: Path) -> Table:
     table = Table(path, [_ANGLE._replace(required=False), *_VALUES])
     if "angle_deg" in table.headings and {"gain_db", "loss_db"} & table.headings.keys():
         return table
+    planes = Table(path, [_ANGLE._replace(aliases=("deg", "degrees"), required=False), *_PLANES])
+    if len(planes.headings) == 3:
+        return planes
     value = "loss_db" if "loss_db" in table.headings else "gain_db"
     is_pair = len(open_best_sheet(path, lambda _: 0).headings) == 2
     hints = Hints(columns={"angle_deg": "1", value: "2"} if is_pair else {})
@@ -151,6 +182,12 @@ def _plane(name: str, rows: Rows, column: str) -> Plane:
     values, angle_deg = rows.columns[column], rows.columns["angle_deg"].tolist()
     # A column called loss may hold either sign.
     gain_db = (-values if column == "loss_db" and values.mean() > 0 else values).tolist()
+    # An envelope draws a step as two rows at one angle, but those follow each other.
+    angles, points = len(set(angle_deg)), len(set(zip(angle_deg, gain_db, strict=True)))
+    if points > 2.5 * angles or (
+        points > 1.5 * angles and np.count_nonzero(np.diff(angle_deg)) > 1.5 * angles
+    ):
+        raise InputError("its angles come again with other gains, so it holds several cuts; keep only one")
     cut = formats.make_cut(rows.lines[0], angle_deg, gain_db)
     if np.interp(0, *cut) < min(cut.gain_db.min() + 1, -1):
         raise InputError(f"{column} is lowest at 0°; if it holds losses, call it loss_db or negate them")

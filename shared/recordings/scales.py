@@ -20,10 +20,12 @@ _SI = {"gyro": "rad/s", "accel": "m/s2"}
 # Formats that fix their units and do not write them, by a pattern in their titles and their headings' keys.
 _CONVENTIONS = (
     ("Sensor Logger", r"\bsecondselapsed\b", _SI | {"mag": "uT"}),
+    ("phyphox", r"\bgyroscopez absgyroscope\b", {"gyro": "rad/s"}),
     ("ROS", r"angularvelocityx\b.*linearaccelerationx\b|linearaccelerationx\b.*angularvelocityx\b", _SI),
-    ("Xsens DOT", r"(?i)device ?tag.*\bgyrx\b", _SI | {"gyro": "deg/s"}),
+    ("Xsens DOT", r"(?i)(device ?tag|\bsampletimefine (eulerx|quatw)\b).*\bgyrx\b", _SI | {"gyro": "deg/s"}),
     ("Xsens MT Manager", r"^//.*\b(gyrx|accx)\b", _SI),
     ("Physics Toolbox", r"\btime (gfx|wx wy wz$)", {"gyro": "rad/s"}),
+    ("OpenLog Artemis", r"\brtcdate rtctime\b.*\bgx\b", {"gyro": "deg/s"}),
     ("HiPNUC", r"\bhi91\b", {"gyro": "deg/s"}),
     ("Core Motion", r"rotationratex\b.*useraccelerationx\b", {"gyro": "rad/s", "accel": "g"}),
 )

@@ -10,7 +10,7 @@ import polars as pl
 
 from swaywatch.shared.errors import InputError
 from swaywatch.shared.recordings import binary
-from swaywatch.shared.recordings.cells import as_text
+from swaywatch.shared.recordings.cells import Style, as_text, decimal_mark, typed_unit
 from swaywatch.shared.recordings.delimited import (
     SEPARATORS,
     Record,
@@ -21,6 +21,7 @@ from swaywatch.shared.recordings.delimited import (
 )
 from swaywatch.shared.recordings.headings import Heading, is_data, is_number, join_header, parse_heading
 from swaywatch.shared.recordings.sources import Form, Source, files_in, form_of
+from swaywatch.shared.recordings.summaries import LAST_ROWS, is_summary
 from swaywatch.shared.recordings.text import Block, read_blocks
 
 HEADER_WITHIN_LINES = 200
@@ -28,6 +29,7 @@ MAX_COLUMNS = 2_000
 MAX_RECORDS = 1_000_000
 MAX_RECORDS_CHARS = 200_000_000
 _CHUNK_ROWS = 100_000
+_ROWS_FOR_UNITS = 30
 
 # How many of the columns that the caller looks for a header has.
 Score = Callable[[Sequence[Heading]], int]
@@ -45,6 +47,30 @@ class _Header(NamedTuple):
     separator: str = ""
 
 
+class _Body:
+    """What the first rows below the header say of all."""
+
+    def __init__(self, rows: list[list[str]], mark: str | None) -> None:
+        self._rows, self.decimal_mark = [row for row in rows if any(row)][:_ROWS_FOR_UNITS], mark
+        self.assumed: list[str] = []
+
+    def unit_of(self, column: int) -> str | None:
+        return typed_unit(row[column] for row in self._rows if column < len(row))
+
+    def leaves_out(self, line: int, cells: Sequence[str]) -> bool:
+        """A row of totals. Where the first column holds names, it must also lack some value."""
+        among_names = not any(row[0].strip(" -+−'")[:1].isdigit() for row in self._rows)
+        if not is_summary(cells, among_names) or (among_names and not self._has_new_gap(cells)):
+            return False
+        self.assumed.append(f"line {line} sums up the table, and is no row of it")
+        return True
+
+    def _has_new_gap(self, cells: Sequence[str]) -> bool:
+        return any(
+            usual.strip() and not cell.strip() for usual, cell in zip(self._rows[0], cells, strict=False)
+        )
+
+
 class Sheet:
     """Its rows can be read once."""
 
@@ -55,6 +81,7 @@ class Sheet:
         titles: list[str],
         read: Callable[[list[int], Collection[int]], Iterator[Chunk]],
         read_records: Callable[[list[str]], Iterator[Record]],
+        body: _Body | None = None,
     ) -> None:
         if len(header.names) > MAX_COLUMNS:
             raise InputError(f"{source}: it has {len(header.names)} columns, and the limit is {MAX_COLUMNS}")
@@ -62,7 +89,20 @@ class Sheet:
         self.titles = titles  # the lines above the header
         self.header_line = header.start + 1
         self.has_header = any(header.names)
-        self.headings = [parse_heading(name) for name in header.names]
+        self.header_rows = header.stop - header.start
+        self._body = body or _Body([], None)
+        self.headings = [
+            heading._replace(unit=heading.unit or self._body.unit_of(at))
+            for at, heading in enumerate(map(parse_heading, header.names))
+        ]
+
+    @property
+    def assumed(self) -> list[str]:
+        """Once its rows have been read."""
+        return self._body.assumed
+
+    def style_of(self, column: int) -> Style:
+        return Style(self.headings[column].unit, self._body.decimal_mark)
 
     @property
     def place(self) -> str:
@@ -162,13 +202,18 @@ def _open_text(source: Source, score: Score) -> Sheet:
         raise InputError(f"{source}: the file is empty")
     lines = first.text.split("\n", HEADER_WITHIN_LINES + 10)[:-1]
     marks = [mark for mark in SEPARATORS if mark in ",;" or any(mark in line for line in lines)]
-    header = _find_header({mark: [split_line(line, mark) for line in lines] for mark in marks}, score)
-    body = Block(header.stop + 1, first.text.split("\n", header.stop)[-1], first.progress)
+    cuts = {mark: [split_line(line, mark) for line in lines] for mark in marks}
+    header = _find_header(cuts, score)
+    rows = cuts[header.separator][header.stop :]
+    body = _Body(rows, decimal_mark(cell for row in rows for cell in row[:100]))
+    rest = Block(header.stop + 1, first.text.split("\n", header.stop)[-1], first.progress)
 
     def read(wanted: list[int], numbers: Collection[int]) -> Iterator[Chunk]:
         types = {at: pl.Float64 if at in numbers else pl.String for at in wanted}
-        for block in itertools.chain([body], blocks):
-            cells = read_regular(block, header.separator, len(header.names), types) if numbers else None
+        is_quick = bool(numbers) and body.decimal_mark != ","
+        for whole in itertools.chain([rest], blocks):
+            block = _without_totals(whole, header.separator, body)
+            cells = read_regular(block, header.separator, len(header.names), types) if is_quick else None
             if cells is None:
                 cells = split_block(source, block, header.separator, len(header.names), wanted)
             yield Chunk(cells, block.progress)
@@ -181,7 +226,22 @@ def _open_text(source: Source, score: Score) -> Sheet:
                 raise InputError(f"{source}: it is over {MAX_RECORDS_CHARS // 10**6} MB, which is the limit")
         return split_strictly(source, kept, header.separator, notes)
 
-    return Sheet(source, header, lines[: header.start], read, read_records)
+    return Sheet(source, header, lines[: header.start], read, read_records, body)
+
+
+def _without_totals(block: Block, separator: str, body: _Body) -> Block:
+    start = len(block.text)
+    for _ in range(LAST_ROWS + 1):
+        start = max(block.text.rfind("\n", 0, start), 0)
+    lines = block.text[start:].split("\n")
+    found = [at for at, line in enumerate(lines) if is_summary(split_line(line, separator), False)]
+    if not found:
+        return block
+    first_line = block.first_line + block.text.count("\n", 0, start)
+    for at in found:
+        if body.leaves_out(first_line + at, split_line(lines[at], separator)):
+            lines[at] = ""
+    return block._replace(text=block.text[:start] + "\n".join(lines))
 
 
 def _open_workbook(source: Source, score: Score) -> Sheet:
@@ -192,16 +252,21 @@ def _open_workbook(source: Source, score: Score) -> Sheet:
     header = _find_header({"": rows}, score)
     is_blank = pl.all_horizontal(pl.exclude("line").fill_null("").str.strip_chars() == "")
     is_comment = pl.nth(1).fill_null("").str.contains(r"^\s*#(\s|[A-Za-z][a-z])")
-    body = cells.with_row_index("line", 1).slice(header.stop).filter(~is_blank & ~is_comment)
+    below = cells.with_row_index("line", 1).slice(header.stop).filter(~is_blank & ~is_comment)
+    body = _Body(rows[header.stop :], None)
 
     def read(wanted: list[int], numbers: Collection[int]) -> Iterator[Chunk]:
-        for start in range(0, len(body), _CHUNK_ROWS):
-            part = body.slice(start, _CHUNK_ROWS).select("line", **{str(at): pl.nth(at + 1) for at in wanted})
-            yield Chunk(part, (start + len(part)) / len(body))
+        totals = [
+            line for line, *row in below.tail(LAST_ROWS).fill_null("").rows() if body.leaves_out(line, row)
+        ]
+        kept = below.filter(~pl.col("line").is_in(totals))
+        for start in range(0, len(kept), _CHUNK_ROWS):
+            part = kept.slice(start, _CHUNK_ROWS).select("line", **{str(at): pl.nth(at + 1) for at in wanted})
+            yield Chunk(part, (start + len(part)) / len(kept))
 
     titles = [" ".join(row) for row in rows[: header.start]]
     return Sheet(
-        source, header, titles, read, lambda _: _as_records(cells.slice(header.start), header.start + 1)
+        source, header, titles, read, lambda _: _as_records(cells.slice(header.start), header.start + 1), body
     )
 
 
@@ -243,8 +308,12 @@ def _find_header(cuts: dict[str, list[list[str]]], score: Score) -> _Header:
                 continue
             # A title may name the columns too, but the data follows the header.
             below = next((row for row in rows[at + taken :] if any(row)), [])
-            rank = found, any(map(is_number, below)) and abs(len(below) - len(names)) <= 1
-            if rank > best_rank:
+            # Below a lone name, "-45 dBm" is one cell.
+            slack = int(separator != " " or len(names) > 1)
+            rank = found, any(map(is_number, below)) and abs(len(below) - len(names)) <= slack
+            # Spaces cut long headings into many words, which may score higher than the headings do.
+            is_torn = separator == " " and best_rank[1] and not rank[1]
+            if rank > best_rank and not is_torn:
                 best, best_rank = _Header(names, at, at + taken, separator), rank
     return best or _header_by_shape(cuts)
 

@@ -4,7 +4,7 @@ import gzip
 import lzma
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 from contextlib import contextmanager
 from enum import Enum, auto
 from pathlib import Path, PurePosixPath
@@ -13,7 +13,7 @@ from typing import IO, NamedTuple
 from swaywatch.shared.errors import InputError
 
 MAX_PARTS = 100
-_TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".log", ".gz", ".xlsx", ".xls", ".ods", ".parquet"}
+TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".log", ".gz", ".xlsx", ".xls", ".ods", ".parquet"}
 _DAMAGE = (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile, zipfile.BadZipFile, NotImplementedError)
 
 
@@ -83,15 +83,21 @@ def form_of(source: Source) -> Form:
     return Form.ARRAYS if all(name.endswith(".npy") for name in names) else Form.ARCHIVE
 
 
-def files_in(source: Source) -> list[Source]:
+def files_in(source: Source, suffixes: Set[str] = TABLE_SUFFIXES) -> list[Source]:
     """The files of a folder or an archive that may hold tables, or else the file itself."""
     form = form_of(source)
     if form is Form.FOLDER:
         with naming_faults(source):
-            found = [Source(path) for path in sorted(source.path.iterdir()) if _may_be_table(path.name)]
+            found = [
+                Source(path) for path in sorted(source.path.iterdir()) if _may_be_table(path.name, suffixes)
+            ]
     elif form is Form.ARCHIVE and source.member is None:
         with naming_faults(source), zipfile.ZipFile(source.path) as archive:
-            found = [Source(source.path, name) for name in sorted(archive.namelist()) if _may_be_table(name)]
+            found = [
+                Source(source.path, name)
+                for name in sorted(archive.namelist())
+                if _may_be_table(name, suffixes)
+            ]
     else:
         return [source]
     if not found:
@@ -101,7 +107,7 @@ def files_in(source: Source) -> list[Source]:
     return found
 
 
-def _may_be_table(name: str) -> bool:
+def _may_be_table(name: str, suffixes: Set[str]) -> bool:
     """macOS and Excel leave hidden files beside the real ones."""
     path = PurePosixPath(name)
-    return path.suffix.lower() in _TABLE_SUFFIXES and not path.name.startswith((".", "~$"))
+    return path.suffix.lower() in suffixes and not path.name.startswith((".", "~$"))

@@ -12,6 +12,7 @@ field's name, so 'Distance (m)' comes in km. Times come as seconds, since 1970 i
 `Hints` carries the user's --column, --time-unit and --date-order. `read_numbers` needs no header.
 """
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from enum import Enum, auto
 from pathlib import Path
@@ -22,7 +23,7 @@ import polars as pl
 
 from swaywatch.shared.arrays import Floats, Ints
 from swaywatch.shared.errors import InputError
-from swaywatch.shared.recordings.cells import Unreadable, as_numbers, as_text
+from swaywatch.shared.recordings.cells import Unreadable, as_ids, as_numbers, as_text
 from swaywatch.shared.recordings.headings import Heading, parse_heading
 from swaywatch.shared.recordings.hints import NO_HINTS, Hints
 from swaywatch.shared.recordings.sheet import Sheet, open_best_sheet
@@ -75,7 +76,9 @@ class Table:
         self.titles = sheet.titles  # the lines above the header
         self._factors = {f.name: self._factor(f) for f in self._fields if f.kind is Kind.NUMBER}
         self._clocks = {
-            f.name: Clock(sheet.place, sheet.name_of(self._at[f.name]), self.headings[f.name].unit, hints)
+            f.name: Clock(
+                sheet.place, sheet.name_of(self._at[f.name]), sheet.style_of(self._at[f.name]), hints
+            )
             for f in self._fields
             if f.kind in (Kind.TIME, Kind.TIME_AND_TEXT)
         }
@@ -83,7 +86,7 @@ class Table:
     @property
     def assumed(self) -> list[str]:
         """What the file left open, once it has been read."""
-        return [note for clock in self._clocks.values() for note in clock.assumed]
+        return self._sheet.assumed + [note for clock in self._clocks.values() for note in clock.assumed]
 
     def __iter__(self) -> Iterator[Rows]:
         """Blank lines, comments and repeated headers are skipped."""
@@ -94,9 +97,11 @@ class Table:
             for name, kind, _, _ in self._fields:
                 column = cells[str(self._at[name])]
                 if kind in (Kind.TEXT, Kind.TIME_AND_TEXT):
-                    rows.texts[name] = as_text(column).alias(name)
+                    rows.texts[name] = (as_ids if kind is Kind.TEXT else as_text)(column).alias(name)
                 if kind is Kind.NUMBER:
-                    numbers, rows.unreadable[name] = as_numbers(cells["line"], column)
+                    numbers, rows.unreadable[name] = as_numbers(
+                        cells["line"], column, self._sheet.style_of(self._at[name])
+                    )
                     rows.columns[name] = scaled(numbers, self._factors[name])
                 elif kind is not Kind.TEXT:
                     days = cells[str(days_at[0])] if days_at else None
@@ -130,7 +135,9 @@ def read_numbers(path: Path, max_rows: int = MAX_ROWS) -> Rows:
         for cells, progress in sheet.chunks(range(len(names)), range(len(names))):
             rows = Rows(cells["line"].cast(pl.Int64).to_numpy(), {}, {}, progress, {})
             for at, name in enumerate(names):
-                rows.columns[name], rows.unreadable[name] = as_numbers(cells["line"], cells[str(at)])
+                rows.columns[name], rows.unreadable[name] = as_numbers(
+                    cells["line"], cells[str(at)], sheet.style_of(at)
+                )
             yield rows
 
     rows = join_rows(str(sheet.source), parts(), max_rows)
@@ -176,8 +183,14 @@ def _with_dates(times: pl.Series, days: pl.Series) -> pl.Series:
 
 
 def _score(keys: list[set[str]], headings: Sequence[Heading]) -> int:
-    found = {heading.key for heading in headings}
+    found = {key for heading in headings for key in (heading.key, _leaf(heading))}
     return sum(not found.isdisjoint(names) for names in keys)
+
+
+def _leaf(heading: Heading) -> str | None:
+    """The key without the module or the path that YANG puts before a name."""
+    found = re.fullmatch(r"/?[\w-]+(?:[:/][\w-]+)*[:/]([\w-]{3,})", heading.text[:500])
+    return parse_heading(found[1]).key if found else None
 
 
 def _choose_columns(sheet: Sheet, fields: Sequence[Field], hints: Hints) -> dict[str, int]:
@@ -188,6 +201,9 @@ def _choose_columns(sheet: Sheet, fields: Sequence[Field], hints: Hints) -> dict
         sought = parse_heading(name)
         found = [
             at for at, h in enumerate(sheet.headings) if h.key == sought.key and at not in chosen.values()
+        ]
+        found = found or [
+            at for at, h in enumerate(sheet.headings) if _leaf(h) == sought.key and at not in chosen.values()
         ]
         found = [at for at in found if sheet.headings[at].unit == sought.unit] or found
         if found and field not in chosen:

@@ -107,8 +107,8 @@ class Timeline:
         return self._stamps(best, self._remarks, first)
 
     def _stamps(self, at: int, remarks: Remarks, first: pl.DataFrame) -> Reader:
-        name, unit = self._sheet.name_of(at), self._sheet.headings[at].unit
-        clock = Clock(self._sheet.place, name, unit, self._hints, partial(self._guess_tick, at, remarks))
+        name, style = self._sheet.name_of(at), self._sheet.style_of(at)
+        clock = Clock(self._sheet.place, name, style, self._hints, partial(self._guess_tick, at, remarks))
         days = next((str(day) for day in self._days if day != at and str(day) in first.columns), None)
         unwrap: _Unwrapper | None = None
 
@@ -164,7 +164,9 @@ class Timeline:
             )
         if not self._hints.rate_hz:
             self._remarks.assumed.append(f"the rate is {rate_hz:g} Hz, as the file's title says (--rate)")
-        counts = as_numbers(first["line"], first[str(at)])[0] if str(at) in first.columns else np.empty(0)
+        counts = np.empty(0)
+        if at is not None and str(at) in first.columns:
+            counts = as_numbers(first["line"], first[str(at)], self._sheet.style_of(at))[0]
         counts = counts[np.abs(counts) < 1e18]
         if at is None or (step := usual_step(counts)) <= 0 or np.mean(np.diff(counts) == step) < 0.8:
             self._remarks.assumed.append(
@@ -175,7 +177,7 @@ class Timeline:
         self._remarks.columns["time"] = self._sheet.name_of(at)
 
         def read(cells: pl.DataFrame) -> tuple[Floats, Unreadable]:
-            numbers, unreadable = as_numbers(cells["line"], cells[str(at)])
+            numbers, unreadable = as_numbers(cells["line"], cells[str(at)], self._sheet.style_of(at))
             with np.errstate(over="ignore"):
                 return (unwrap(numbers) - counts[0]) / (step * rate_hz), unreadable
 

@@ -9,7 +9,7 @@ from swaywatch.shared.arrays import Floats
 from swaywatch.shared.errors import InputError
 from swaywatch.shared.messages.channels import LATEST_TIME_S
 from swaywatch.shared.recordings import dates
-from swaywatch.shared.recordings.cells import Unreadable, as_numbers, as_text, is_no_value
+from swaywatch.shared.recordings.cells import Style, Unreadable, as_numbers, as_text, is_no_value
 from swaywatch.shared.recordings.hints import Hints
 from swaywatch.shared.recordings.units import TIME, unit_named
 
@@ -25,11 +25,10 @@ Guess = Callable[[Floats, float | None], float]
 class Clock:
     """Reads one column, a chunk after another."""
 
-    def __init__(
-        self, place: str, name: str, unit: str | None, hints: Hints, guess: Guess | None = None
-    ) -> None:
+    def __init__(self, place: str, name: str, style: Style, hints: Hints, guess: Guess | None = None) -> None:
         self._place, self._name, self._order, self._guess = place, name, hints.date_order, guess
-        self.tick_s = TIME.get(unit or "") if hints.time_unit is None else _tick_named(hints.time_unit)
+        self.tick_s = TIME.get(style.unit or "") if hints.time_unit is None else _tick_named(hints.time_unit)
+        self._style = style
         self._is_written: bool | None = None
         self._has_dates, self._origin_s = False, 0.0
         self._last_s, self._midnights = np.nan, 0
@@ -45,10 +44,10 @@ class Clock:
             stamps = cells.dt.total_microseconds() if cells.dtype == pl.Duration else cells.dt.epoch("us")
             return stamps.to_numpy() / 1e6, []
         if self._is_written is None:
-            self._is_written = _is_written(lines, cells)
+            self._is_written = _is_written(lines, cells, self._style)
         if self._is_written:
             return self._read_written(lines, as_text(cells), days)
-        numbers, unreadable = as_numbers(lines, cells)
+        numbers, unreadable = as_numbers(lines, cells, self._style)
         if self._is_written is None:
             return numbers, unreadable
         tick_s = self.tick_s = self.tick_s or self._infer_tick(numbers[np.isfinite(numbers)])
@@ -126,13 +125,13 @@ def _tick_named(unit: str) -> float:
     raise InputError(f"--time-unit is {unit!r}; it must be one of {', '.join(TIME)}")
 
 
-def _is_written(lines: pl.Series, cells: pl.Series) -> bool | None:
+def _is_written(lines: pl.Series, cells: pl.Series, style: Style) -> bool | None:
     """None while there is nothing to tell by."""
     if cells.dtype.is_float():
         return False if cells.is_finite().any() else None
     texts = as_text(cells)
     texts = texts.filter(texts != "").head(200)
-    numbers = int(np.isfinite(as_numbers(lines, texts)[0]).sum())
+    numbers = int(np.isfinite(as_numbers(lines, texts, style)[0]).sum())
     # Some stamps are numbers too: 202401311545.
     is_stamp = texts.str.contains(
         r"[0-9]:[0-9]|[0-9a-z][-/. ][0-9A-Za-z]+[-/., ]+[0-9]{2}|[0-9]{8}[T_][0-9]{4}"

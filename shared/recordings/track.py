@@ -56,12 +56,17 @@ class Track:
         while first:
             yield self._finish(first.pop(0))
         yield from map(self._finish, parts)
+        self._remarks.assumed += [
+            f"{self._label}{': ' * bool(self._label)}{text}" for text in self._sheet.assumed
+        ]
 
     def _parse(self, cells: pl.DataFrame, progress: float) -> Rows:
         rows = Rows(cells["line"].cast(pl.Int64).to_numpy(), {}, {}, progress, {})
         rows.columns["time_s"], rows.unreadable["time_s"] = self._timeline.read(cells)
         for name, at in self._at.items():
-            rows.columns[name], rows.unreadable[name] = as_numbers(cells["line"], cells[str(at)])
+            rows.columns[name], rows.unreadable[name] = as_numbers(
+                cells["line"], cells[str(at)], self._sheet.style_of(at)
+            )
         return rows
 
     def _finish(self, rows: Rows) -> Rows:

@@ -1,5 +1,6 @@
 import gzip
 import json
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -276,3 +277,44 @@ def test_a_real_file_has_as_many_degrees_within_3_db_as_its_rows_do(name):
     found = figures(read_datasheet(REAL / name))
     assert found["beamwidth_deg"] == pytest.approx((gain_db > gain_db.max() - 3).sum(), abs=2)
     assert found["vertical"]["peak_deg"] == REAL_FILES[name]
+
+
+def test_the_older_nsma_format_of_dishes(file):
+    def block(name, width_deg):
+        return f"{name:7} {21:7} \r\n" + "".join(
+            f"{k:7.2f} {-loss(k, width_deg):7.3f} \r\n" for k in range(-10, 11)
+        )
+
+    header = (
+        "Maker\r\nD2-18\r\n" + "NONE\r\n" * 3 + "03/14/99\r\n7012A\r\n17700 - 19700\r\n38.7 dBi\r\n8 Deg\r\n"
+    )
+    widths = {"HV": 30, "HH": 8, "VV": 10, "VH": 30, "ELHH": 6, "ELVV": 4}
+    path = file(header + "".join(block(*each) for each in widths.items()))
+    for polarisation, widths_deg in ((None, [8, 6]), ("V", [10, 4])):
+        found = figures(read_datasheet(path, None, polarisation))
+        assert [found["beamwidth_deg"], found["vertical"]["beamwidth_deg"]] == widths_deg
+    assert (found["name"], found["gain_dbi"], found["frequency_ghz"]) == ("Maker D2-18", 38.7, 17.7)
+    assert ["only an envelope" in warning for warning in found["warnings"]] == [True]
+
+
+def test_azimuth_and_elevation_beside_an_angle_are_gains(file):
+    found = figures(read_datasheet(file("Angle,Azimuth,Elevation\n" + TABLE.partition("\n")[2])))
+    assert [found["beamwidth_deg"], found["vertical"]["beamwidth_deg"]] == [8, 6]
+
+
+@pytest.mark.parametrize("order", [list, sorted])
+def test_a_table_of_several_cuts_is_refused(file, order):
+    rows = order((k, up, -loss(k, 8) - up) for up in range(4) for k in range(-10, 11))
+    with pytest.raises(InputError, match="several cuts"):
+        read_datasheet(file("Azimuth,Elevation,Gain\n" + "".join(f"{a},{b},{c}\n" for a, b, c in rows)))
+
+
+def test_a_zip_with_one_pattern(tmp_path):
+    with zipfile.ZipFile(path := tmp_path / "dish.zip", "w") as archive:
+        archive.writestr("dish/a.msi", planet())
+        archive.writestr("dish/a.pdf", "%PDF")
+    assert figures(read_datasheet(path))["beamwidth_deg"] == 8
+    with zipfile.ZipFile(path, "a") as archive:
+        archive.writestr("dish/b.adf", nsma())
+    with pytest.raises(InputError, match=r"2 files, such as a\.msi"):
+        read_datasheet(path)

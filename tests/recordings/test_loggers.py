@@ -296,3 +296,28 @@ def test_a_long_recording_comes_in_blocks_with_each_row_once(tmp_path, monkeypat
     assert np.concatenate([block.time_us for block in blocks]).tolist() == list(range(0, 30_000_000, 10_000))
     level = pl.Series(columns["rssi_dbm"]).cast(pl.Float32).to_list()
     assert np.concatenate([block.values[:, 6] for block in blocks]).tolist() == level
+
+
+@pytest.mark.parametrize(
+    ("header", "per_dps"),
+    [
+        ("Время (s),Гироскоп x (rad/s),Гироскоп y (rad/s),Гироскоп z (rad/s),Модуль", np.radians(1)),
+        ("时间(s),角速度X(°/s),角速度Y(°/s),角速度Z(°/s),温度", 1),
+        ("time,Gyroscope x,Gyroscope y,Gyroscope z,abs Gyroscope", np.radians(1)),
+        ("time_s,Gyro_DPS_X,Gyro_DPS_Y,Gyro_DPS_Z,Range", 1),
+        ("time_s,gyro_rad_s_x,gyro_rad_s_y,gyro_rad_s_z,Range", np.radians(1)),
+        (
+            "Time since start in s ;GYRO X (rad/s);GYRO Y (rad/s);GYRO Z (rad/s);YYYY-MO-DD HH-MI-SS",
+            np.radians(1),
+        ),
+    ],
+)
+def test_headings_in_other_languages_and_orders(tmp_path, header, per_dps):
+    time_s = np.arange(200) / 100
+    gyro_dps = np.sin(time_s[:, None] * [12, 9, 7])
+    rows = np.column_stack([time_s, gyro_dps * per_dps, time_s * 0])
+    mark = ";" if ";" in header else ","
+    np.savetxt(tmp_path / "log.csv", rows, "%.8f", mark, header=header, comments="", encoding="utf-8")
+    imu = read_imu(tmp_path / "log.csv")
+    np.testing.assert_allclose(imu.time_s, time_s)
+    np.testing.assert_allclose(imu.gyro_dps, gyro_dps, atol=1e-5)

@@ -35,7 +35,9 @@ def write_plot(sheet: Datasheet, path: Path) -> None:
 
 def _draw(plane: Plane, whole: Any, near: Any) -> None:
     shape, (angle_deg, gain_db) = plane.beam.shape(), plane.cut
-    whole.plot(angle_deg, gain_db, color=BLUE)
+    # 180° is also −180°, and an envelope may have no other row near it.
+    back = angle_deg == 180
+    whole.plot(np.append(-angle_deg[back], angle_deg), np.append(gain_db[back], gain_db), color=BLUE)
     whole.set(xlabel=f"{plane.name.capitalize()} angle (°)", ylabel="Gain below the peak (dB)")
     off_deg = (angle_deg - shape.peak_deg + 180) % 360 - 180
     reach_deg = min(max(1.6 * (shape.limit_10db_deg or 180), 1.2 * plane.cut.shape().step_deg), 180)
@@ -45,7 +47,7 @@ def _draw(plane: Plane, whole: Any, near: Any) -> None:
         fine_deg = np.linspace(-reach_deg, reach_deg, 401)
         fitted_db = beam.loss_db(fine_deg, 0 * fine_deg)
         fitted_db[fitted_db > beam.edge_db] = np.nan
-        near.plot(fine_deg, -fitted_db, color=ORANGE, label="The lobe that θ is estimated with", zorder=1)
+        near.plot(fine_deg, -fitted_db, color=ORANGE, label="The lobe that θ is estimated with")
     except InputError:
         pass  # The warnings say why there is no lobe.
     for loss_db, limit_deg in ((3, shape.limit_3db_deg), (10, shape.limit_10db_deg)):

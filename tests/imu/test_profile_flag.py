@@ -38,7 +38,7 @@ def test_publish_registers_the_profile(run, broker):
 
 
 def test_the_far_end_does_not_get_this_ends_profile(monkeypatch):
-    monkeypatch.setattr("swaywatch.api._analysis.Study", lambda *ends: ends)
+    monkeypatch.setattr("swaywatch.api._analysis.Study", lambda near, far, notes: (near, far))
     scenario, made = stretch("wind", 2)
     ends = make_study(made.recording, make_link(scenario.datasheet, imu_profile=NOISY), made.recording, None)
     assert [end.link.imu_profile for end in ends] == [NOISY, None]

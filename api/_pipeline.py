@@ -34,7 +34,7 @@ class Turn:
     counts: Counter[str] = field(default_factory=Counter)
 
     def add(self, out: Outbox) -> None:
-        for topic in out.entries:
+        for topic in out.topics:
             self.items[topic] += out.items(topic)
         self.items[Topic.DEAD_LETTER] += out.dead_letters
         self.counts += out.counts

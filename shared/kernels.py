@@ -15,8 +15,12 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import caching
 
+from swaywatch.shared.arrays import Octets
+from swaywatch.shared.messages.batches import TARGET_RECORD_BYTES, VERSION
+from swaywatch.shared.messages.links import MAX_ID_BYTES
 from swaywatch.shared.messages.results import FORECAST_KNOTS, FORECAST_STEP_S, THETA_COLUMNS, Reason
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -28,6 +32,8 @@ _KERNELS: list[Any] = []
 _TRIPLE = tuple[float, float, float]
 _EXAMPLES: dict[Any, Any] = {kind: kind() for kind in (bool, int, float, bytes, bytearray)}
 _EXAMPLES |= {_TRIPLE: (0.0,) * 3, tuple[_TRIPLE, _TRIPLE, _TRIPLE]: ((0.0,) * 3,) * 3}
+_EXAMPLES[Octets] = np.zeros(1, np.uint8)
+_BULK = "swaywatch.shared.bulk"
 
 
 def cache_folder() -> Path:
@@ -37,10 +43,15 @@ def cache_folder() -> Path:
 
 @functools.cache
 def _digest(folder: Path) -> str:
-    constants = ("kernels.py", "algebra.py", "messages/channels.py")
-    sources = [*sorted(folder.glob("*.py")), *(_SHARED / name for name in constants)]
+    constants = ("kernels.py", "algebra.py", "messages/channels.py", "messages/radio.py")
+    folders = dict.fromkeys((folder, _SHARED / "bulk"))
+    sources = [
+        *(path for f in folders for path in sorted(f.glob("*.py"))),
+        *(_SHARED / name for name in constants),
+    ]
     sources = [path for path in sources if path.name not in ("model.py", "step.py")]
-    layout = repr((list(Reason), THETA_COLUMNS, FORECAST_STEP_S, FORECAST_KNOTS)).encode()
+    limits = VERSION, TARGET_RECORD_BYTES, MAX_ID_BYTES
+    layout = repr((list(Reason), THETA_COLUMNS, FORECAST_STEP_S, FORECAST_KNOTS, limits)).encode()
     return hashlib.sha256(b"".join([layout, *(path.read_bytes() for path in sources)])).hexdigest()[:16]
 
 
@@ -92,7 +103,9 @@ def load_kernels(package: str, on_compile: Callable[[], None]) -> None:
 
     `on_compile` is called once, first, if they are not in the cache.
     """
-    signatures = [(k, _signature(k.py_func)) for k in _KERNELS if k.py_func.__module__.startswith(package)]
+    signatures = [
+        (k, _signature(k.py_func)) for k in _KERNELS if k.py_func.__module__.startswith((package, _BULK))
+    ]
     wanted = [(compiled, types) for compiled, types in signatures if types and not compiled.signatures]
     if not all(compiled._cache.has(types, compiled.targetctx) for compiled, types in wanted):
         on_compile()
@@ -106,7 +119,7 @@ def is_cached() -> bool:
 
 
 def _signature(function: Any) -> tuple[Any, ...] | None:
-    """None for one that takes arrays. Its first call compiles it."""
+    """None for one that takes arrays other than Octets. Its first call compiles it."""
     kinds = [kind for name, kind in function.__annotations__.items() if name != "return"]
     return (
         tuple(cast(Any, numba).typeof(_EXAMPLES[kind]) for kind in kinds)

@@ -7,11 +7,13 @@ from msgspec.structs import replace
 
 from swaywatch.services.correlate.hops import Hop
 from swaywatch.services.correlate.track import Track
+from swaywatch.shared.bulk.follow import LinkItem, followed_links
+from swaywatch.shared.bulk.gather import follow_seconds, nothing_gathered
+from swaywatch.shared.bulk.roster import Roster
 from swaywatch.shared.messages.batches import Position
 from swaywatch.shared.messages.results import Summary
 from swaywatch.shared.messages.samples import Eviction, Frame, Settings
 from swaywatch.shared.messages.topics import Topic
-from swaywatch.shared.runtime.follow import LinkItem, follow_samples, followed_links
 from swaywatch.shared.runtime.join import Join
 from swaywatch.shared.runtime.step import Cursor, Inputs, LinkStatus, Outbox, Service
 
@@ -21,6 +23,7 @@ _HOP_FORGOTTEN_MS = 3_600_000
 class CorrelateState(msgspec.Struct):
     settings: dict[str, Settings] = {}
     tracks: dict[str, Track] = {}
+    gathered: Roster = msgspec.field(default_factory=nothing_gathered)
     summaries: Join[Summary] = msgspec.field(default_factory=Join)
     hops: dict[str, Hop] = {}
     hops_swept_ms: int = 0
@@ -29,7 +32,7 @@ class CorrelateState(msgspec.Struct):
 def step(state: CorrelateState, inputs: Inputs, out: Outbox) -> None:
     samples, side = inputs[Topic.SAMPLES], inputs[Topic.THETA_SUMMARY]
 
-    with closing(follow_samples(samples, out, state.settings)) as items:
+    with closing(follow_seconds(samples, out, state.settings, state.gathered)) as items:
         for position, item in items:
             track = state.tracks.get(item.link)
             if (

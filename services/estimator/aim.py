@@ -7,6 +7,7 @@ import math
 import struct
 
 from swaywatch.services.estimator.two_axis.state import AZ, EL, MOUNT, ROW, STATE
+from swaywatch.shared.arrays import Octets
 from swaywatch.shared.messages.results import Aim
 
 # The axis nearest to the boresight is within 55° of it. One beyond 66° cannot be the one that faces.
@@ -36,10 +37,10 @@ _READER = _reader(
 )
 
 
-def read_aim(state: bytearray, samples: int) -> Aim | None:
+def read_aim(state: Octets, samples: int) -> Aim | None:
     """None if the filter has broken down, since JSON has no NaN."""
     ax, ay, az, ex, ey, ez, az_var, el_var, ux, uy, uz, fx, fy, fz, a, b, along, across, az_sum, el_sum = (
-        _READER.unpack_from(state)
+        _READER.unpack_from(state.data)
     )
     if not (az_var >= 0 <= el_var and az_var + el_var + along + across + abs(az_sum) + abs(el_sum) < 1e12):
         return None

@@ -1,25 +1,26 @@
 """The estimator's step: joins each frame with the parameters of its own second, and runs the filter."""
 
-from contextlib import closing
-
 import msgspec
 
 from swaywatch.services.estimator.single_axis.model import SingleAxis
-from swaywatch.services.estimator.two_axis.model import TwoAxis
-from swaywatch.shared.messages.batches import Entry, Position
-from swaywatch.shared.messages.links import Link
+from swaywatch.services.estimator.two_axis.frames import run_frames
+from swaywatch.services.estimator.two_axis.model import TwoAxis, no_filters
+from swaywatch.shared.arrays import Octets
+from swaywatch.shared.bulk.follow import Follower, followed_links
+from swaywatch.shared.bulk.packer import Packer
+from swaywatch.shared.bulk.roster import Roster
+from swaywatch.shared.messages.batches import Position
 from swaywatch.shared.messages.params import Params, TwoAxisParams
 from swaywatch.shared.messages.results import Theta
 from swaywatch.shared.messages.samples import Eviction, Frame, Settings
 from swaywatch.shared.messages.topics import Topic
-from swaywatch.shared.runtime.follow import follow_samples, followed_links
 from swaywatch.shared.runtime.join import Join
 from swaywatch.shared.runtime.step import Inputs, Outbox, Service
 
 _CALM_BEAMWIDTHS = 0.05
 
 
-class Track(msgspec.Struct):
+class Track(msgspec.Struct, gc=False):
     epoch: int
     second: int
     model: SingleAxis | TwoAxis
@@ -31,35 +32,49 @@ class Track(msgspec.Struct):
 class EstimatorState(msgspec.Struct):
     settings: dict[str, Settings] = {}
     tracks: dict[str, Track] = {}
+    filters: Roster = msgspec.field(default_factory=no_filters)  # of the two-axis links
     params: Join[Params] = msgspec.field(default_factory=Join)
 
 
 def step(state: EstimatorState, inputs: Inputs, out: Outbox) -> None:
     samples, side = inputs[Topic.SAMPLES], inputs[Topic.PARAMS]
-    thetas: list[Entry] = []
+    filters, thetas = state.filters, Packer(Topic.THETA, out)
 
-    with closing(follow_samples(samples, out, state.settings)) as items:
-        for position, item in items:
-            track = state.tracks.get(item.link)
-            if type(item) is not Frame:
-                _close_second(track, state.settings[item.link], position, out)
-                if type(item) is Eviction:
-                    state.tracks.pop(item.link, None)
-                    state.params.forget(item.link, side, out, position)
-                continue
-            if track is None or track.second != item.second or track.epoch != item.epoch:
-                # Wait before anything is written: outputs that share a position must leave together.
-                params = state.params.take(side, out, position, (item.link, item.epoch, item.second))
-                if params is None:
-                    break
-                _close_second(track, state.settings[item.link], position, out)
-                track = state.tracks[item.link] = _begin_second(track, params, state.settings[item.link])
+    def take(record: bytes, items: Octets, at: int) -> int:
+        is_full = True
+        while is_full:
+            at, is_full = run_frames(filters.rows, filters.index, thetas.packed, record, items, at)
+            if is_full:
+                thetas.end_record()
+        return at
+
+    follower = Follower(samples, out, state.settings, take)
+    while entry := follower.peek():
+        position, item = entry
+        track, settings = state.tracks.get(item.link), state.settings[item.link]
+        if type(item) is not Frame:
+            _close_second(track, filters, settings, position, out)
+            if type(item) is Eviction:
+                state.tracks.pop(item.link, None)
+                filters.remove(item.link)
+                state.params.forget(item.link, side, out, position)
+            follower.drop(item)
+        elif track is None or track.second != item.second or track.epoch != item.epoch:
+            # Wait before anything is written: outputs that share a position must leave together.
+            params = state.params.take(side, out, position, (item.link, item.epoch, item.second))
+            if params is None:
+                follower.pause()
+                break
+            _close_second(track, filters, settings, position, out)
+            state.tracks[item.link] = _begin_second(track, filters, params, settings)
+        else:
+            assert isinstance(track.model, SingleAxis)
             theta = track.model.advance(item)
             if track.calm_deg is None or _has_stirred(theta, track):
-                thetas.append((position, theta))
+                thetas.add(position, theta)
+            follower.drop(item)
+    thetas.end_record()
     state.params.read_through(side, out, samples.seen)
-    if thetas:
-        out.entries[Topic.THETA] = thetas
 
 
 def _has_stirred(theta: Theta, track: Track) -> bool:
@@ -72,33 +87,36 @@ def _has_stirred(theta: Theta, track: Track) -> bool:
     return track.calm_deg is None
 
 
-def _begin_second(track: Track | None, params: Params, settings: Settings) -> Track:
+def _begin_second(track: Track | None, filters: Roster, params: Params, settings: Settings) -> Track:
     """A new epoch, model or antenna starts the filter afresh."""
-    link = settings.settings
+    link, model, calm_deg = settings.settings, None, None
     if (
         track
         and track.epoch == params.epoch
         and (track.version == settings.version or track.model.suits(link))
     ):
-        track.second, track.version, track.is_open = params.second, settings.version, True
-        track.model = _begun(track.model, params, link)
-        return track
-    return Track(params.epoch, params.second, _begun(None, params, link), settings.version)
-
-
-def _begun(model: SingleAxis | TwoAxis | None, params: Params, link: Link) -> SingleAxis | TwoAxis:
+        model, calm_deg = track.model, track.calm_deg
     if isinstance(params, TwoAxisParams):
-        model = model if isinstance(model, TwoAxis) else TwoAxis.start(link)
-        model.begin_second(params)
+        row = filters.row(params.link)
+        model = model if isinstance(model, TwoAxis) else TwoAxis.start(row, link)
+        model.begin_second(row, params, calm_deg)
     else:
+        filters.remove(params.link)
         model = model if isinstance(model, SingleAxis) else SingleAxis.start(link, params)
         model.begin_second(params)
-    return model
+    return Track(params.epoch, params.second, model, settings.version, True, calm_deg)
 
 
-def _close_second(track: Track | None, settings: Settings, position: Position, out: Outbox) -> None:
+def _close_second(
+    track: Track | None, filters: Roster, settings: Settings, position: Position, out: Outbox
+) -> None:
     if track and track.is_open:
-        summary = track.model.summarise(settings.link, track.epoch, track.second)
+        if isinstance(track.model, TwoAxis):
+            summary = track.model.summarise(
+                filters.row(settings.link), settings.link, track.epoch, track.second
+            )
+        else:
+            summary = track.model.summarise(settings.link, track.epoch, track.second)
         summary.hop, track.is_open = settings.settings.hop, False
         out.emit(Topic.THETA_SUMMARY, position, summary)
         reach_deg = _CALM_BEAMWIDTHS * summary.beamwidth_deg

@@ -4,12 +4,13 @@ import msgspec
 
 from swaywatch.services.features.single_axis.model import SingleAxis
 from swaywatch.services.features.two_axis.model import TwoAxis
+from swaywatch.shared.bulk.gather import follow_seconds, nothing_gathered
+from swaywatch.shared.bulk.roster import Roster
 from swaywatch.shared.messages.batches import Position
 from swaywatch.shared.messages.links import Link
 from swaywatch.shared.messages.models import Model
 from swaywatch.shared.messages.samples import Eviction, Frame, Settings
 from swaywatch.shared.messages.topics import Topic
-from swaywatch.shared.runtime.follow import follow_samples
 from swaywatch.shared.runtime.step import Inputs, Outbox, Service
 
 
@@ -22,10 +23,11 @@ class Track(msgspec.Struct):
 class FeaturesState(msgspec.Struct):
     settings: dict[str, Settings] = {}
     tracks: dict[str, Track] = {}
+    gathered: Roster = msgspec.field(default_factory=nothing_gathered)
 
 
 def step(state: FeaturesState, inputs: Inputs, out: Outbox) -> None:
-    for position, item in follow_samples(inputs[Topic.SAMPLES], out, state.settings):
+    for position, item in follow_seconds(inputs[Topic.SAMPLES], out, state.settings, state.gathered):
         if type(item) is Frame:
             track = state.tracks.get(item.link)
             if track is None or item.second + 2 > track.next_second or item.epoch != track.epoch:

@@ -8,20 +8,22 @@ import msgspec
 from swaywatch.services.ingest.ordering import Sequencer
 from swaywatch.services.ingest.radio import Radio
 from swaywatch.services.ingest.state import IngestState
+from swaywatch.services.ingest.steady import INDICES_PER_FRAME, count_frames, pass_frames
 from swaywatch.services.ingest.values import screen
+from swaywatch.shared.bulk.packer import Packer
 from swaywatch.shared.errors import InputError
 from swaywatch.shared.messages.channels import Samples
 from swaywatch.shared.messages.links import MAX_ID_BYTES
 from swaywatch.shared.messages.radio import (
     ALLOWED_SAMPLES_PER_S,
     FLOAT_SAMPLE_BYTES,
+    HEADER,
     MAX_RAW_BYTES,
     RadioFrame,
     decode_record,
     encode_frame,
-    split_floats,
 )
-from swaywatch.shared.messages.samples import SampleItem
+from swaywatch.shared.messages.samples import SampleItem, Settings
 from swaywatch.shared.messages.topics import Topic
 from swaywatch.shared.runtime.step import Outbox, Record
 
@@ -29,49 +31,72 @@ from swaywatch.shared.runtime.step import Outbox, Record
 _BACKLOG_BYTES, _BACKLOGS_KEPT = 4096, 32
 
 
+def enter(packer: Packer, offset: int, index: int, items: Sequence[SampleItem]) -> None:
+    for item in items:
+        # Settings take no position, since their version orders them.
+        if type(item) is Settings:
+            packer.add(None, item)
+        else:
+            packer.add((offset, index), item)
+            index += 1
+
+
 class Admission:
-    def __init__(self, state: IngestState, record: Record, out: Outbox) -> None:
-        self._state, self._record, self._out = state, record, out
+    def __init__(self, state: IngestState, record: Record, out: Outbox, packer: Packer) -> None:
+        self._state, self._record, self._out, self._packer = state, record, out, packer
         self._complaints: dict[str, str] = {}
         self._unknown: list[RadioFrame] = []
         self._is_repeat = False
 
-    def run(self, only_flowing: bool) -> list[Sequence[SampleItem]] | None:
-        """Each frame's items. With `only_flowing`, a record that starts a stream is left, and gives None."""
-        value, is_flowing = self._record.value, self._state.is_flowing
-        parts = split_floats(value)
-        frames = [] if parts else self._decode(value)
-        links = [part[0] for part in parts] if parts else [frame.link.encode() for frame in frames]
-        if only_flowing and not all(map(is_flowing, links)):
-            return None
-        # A sender that is not sure of a backlog sends it again, perhaps with more at its end.
-        is_backlog = len(links) > 1 and len(value) >= _BACKLOG_BYTES
-        mark = zlib.crc32(parts[0][3] if parts else value) if is_backlog else None
-        if mark is not None and (radio := self._state.radios.get(links[0])):
-            self._is_repeat = mark in radio.backlogs
-        groups = (
-            [self._admit_floats(*part) for part in parts] if parts else list(map(self._admit_frame, frames))
-        )
-        if mark is not None and not self._is_repeat and (radio := self._state.radios.get(links[0])):
+    def run(self, only_flowing: bool) -> bool:
+        """With `only_flowing`, a record that starts a stream is left, and gives False."""
+        lanes, value = self._state.lanes, self._record.value
+        floats, frames = value, None
+        count, all_flow, marked_bytes = count_frames(lanes.rows, lanes.index, value)
+        if not count:
+            frames = self._decode(value)
+            floats, count, marked_bytes = b"".join(map(encode_frame, frames)), len(frames), len(value)
+            all_flow = count_frames(lanes.rows, lanes.index, floats)[1]
+        if only_flowing and not all_flow:
+            return False
+        if count > 1 and len(value) >= _BACKLOG_BYTES:
+            self._admit_backlog(floats, frames, zlib.crc32(value[:marked_bytes]))
+        else:
+            self._admit(floats, frames)
+        self._write_letters(count)
+        return True
+
+    def _admit_backlog(self, floats: bytes, frames: list[RadioFrame] | None, mark: int) -> None:
+        """A sender that is not sure of a backlog sends it again, perhaps with more at its end."""
+        link = floats[HEADER.size : HEADER.size + floats[HEADER.size - 1]].decode(errors="surrogateescape")
+        self._is_repeat = (radio := self._state.radios.get(link)) is not None and mark in radio.backlogs
+        self._admit(floats, frames)
+        if not self._is_repeat and (radio := self._state.radios.get(link)):
             radio.backlogs = (*radio.backlogs[1 - _BACKLOGS_KEPT :], mark)
+
+    def _admit(self, floats: bytes, frames: list[RadioFrame] | None) -> None:
+        """`frames` are those of `floats`, if they have been decoded."""
+        lanes, packer, record = self._state.lanes, self._packer, self._record
+        place = at = 0
+        while at < len(floats):
+            place, at, end = pass_frames(
+                lanes.rows, lanes.index, packer.packed, floats, at, record.offset, place, record.time_ms
+            )
+            if at < len(floats) and not packer.make_room():
+                for frame in [frames[place]] if frames else self._decode(floats[at:end]):
+                    enter(packer, record.offset, place * INDICES_PER_FRAME, self._admit_frame(frame))
+                place, at = place + 1, end
+
+    def _write_letters(self, frames: int) -> None:
         for reason, detail in self._complaints.items():
             record = self._record
-            if reason == "unknown-link" and len(self._unknown) < len(links):
+            if reason == "unknown-link" and len(self._unknown) < frames:
                 # The rest of a gateway's record has been used, and is not worth keeping for a month.
                 unknown = b"".join(map(encode_frame, self._unknown))
                 record = msgspec.structs.replace(
-                    record, value=unknown if len(unknown) <= MAX_RAW_BYTES else value
+                    record, value=unknown if len(unknown) <= MAX_RAW_BYTES else record.value
                 )
             self._out.reject(Topic.RAW, record, reason, detail)
-        return groups
-
-    def _admit_floats(self, link: bytes, boot: int, header: bytes, value: bytes) -> Sequence[SampleItem]:
-        radio = self._state.radios.get(link)
-        if radio and radio.expect(boot, header, len(value)):
-            settings = self._state.inventory.get(radio.link)
-            if steady := radio.admit_expected(value, self._record.time_ms, settings):
-                return steady
-        return [item for frame in self._decode(value) for item in self._admit_frame(frame)]
 
     def _decode(self, value: bytes) -> list[RadioFrame]:
         try:
@@ -89,9 +114,8 @@ class Admission:
         self._out.counts["flood"] += max(samples, 1)
         return False
 
-    def _without_repeats(self, frame: RadioFrame) -> RadioFrame:
+    def _without_repeats(self, frame: RadioFrame, radio: Radio | None) -> RadioFrame:
         """Otherwise a repeat that reaches far back would pass for a step of the clock, and count twice."""
-        radio = self._state.radios.get(frame.link.encode())
         if radio is None or radio.sequencer.last_us is None or frame.boot != radio.sequencer.boot:
             return frame
         is_new = frame.samples.time_us > radio.sequencer.last_us
@@ -99,27 +123,26 @@ class Admission:
         return frame._replace(samples=Samples(frame.samples.time_us[is_new], frame.samples.values[is_new]))
 
     def _admit_frame(self, frame: RadioFrame) -> Sequence[SampleItem]:
-        if self._is_repeat and not len((frame := self._without_repeats(frame)).samples.time_us):
+        state, link = self._state, frame.link
+        radio, settings = state.take(link), state.inventory.get(link)
+        if self._is_repeat and not len((frame := self._without_repeats(frame, radio)).samples.time_us):
             return []
-        state, link, now_ms = self._state, frame.link, self._record.time_ms
-        (time_us, values), settings = frame.samples, state.inventory.get(link)
         if settings is None:
             detail = (
                 f"link {link!r} is not in the inventory of partition {self._out.partition}; "
                 "register it, and key its records with its id, hashed by murmur2"
             )
-            if self._refuse_stray(link.encode(), len(time_us), "unknown-link", detail):
+            if self._refuse_stray(link.encode(), len(frame.samples.time_us), "unknown-link", detail):
                 self._unknown.append(frame)
             return []
-        radio = state.radios.get(link.encode())
-        if radio is None:
-            sequencer = Sequencer(state.last_epochs.pop(link, -1))
-            radio = state.radios[link.encode()] = Radio(link, sequencer, now_ms)
-        elif frame.boot == radio.sequencer.boot and (
-            steady := radio.admit_steady(time_us.tobytes(), values.tobytes(), now_ms, settings)
-        ):
-            return steady
-        if not radio.hear(now_ms) and state.limits_floods:
+        radio = radio or Radio(link, Sequencer(state.last_epochs.pop(link, -1)), self._record.time_ms)
+        items = self._admit_samples(radio, frame, settings)
+        state.put(radio)
+        return items
+
+    def _admit_samples(self, radio: Radio, frame: RadioFrame, settings: Settings) -> Sequence[SampleItem]:
+        time_us, values = frame.samples
+        if not radio.hear(self._record.time_ms) and self._state.limits_floods:
             self._out.counts["flood"] += len(time_us)
             self._complain(radio, "flood", f"sends more than {ALLOWED_SAMPLES_PER_S} samples a second")
             return []

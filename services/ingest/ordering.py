@@ -42,6 +42,11 @@ class Sequencer(msgspec.Struct):
     ahead: list[_Held] = []  # after a gap, in rising order
     behind: list[_Held] = []  # far in the past: the start of a clock step, or wild stamps
 
+    @property
+    def is_in_order(self) -> bool:
+        """Whether a sample that follows the last would pass at once."""
+        return self.last_us is not None and not self.ahead and not self.behind
+
     def admit(self, boot: int, samples: Samples, counts: Counter[str]) -> list[Run]:
         released: list[tuple[int, _Held]] = []
         if boot != self.boot:
@@ -62,7 +67,7 @@ class Sequencer(msgspec.Struct):
         return _runs(released)
 
     def _continues(self, samples: Samples) -> bool:
-        if self.last_us is None or self.ahead or self.behind:
+        if not self.is_in_order:
             return False
         steps_us = samples.time_us[1:] - samples.time_us[:-1]
         return 0 < samples.time_us[0] - self.last_us <= GAP_US and bool(

@@ -8,17 +8,17 @@ import msgspec
 import numpy as np
 
 from swaywatch.services.ingest.ordering import Run, Sequencer
-from swaywatch.services.ingest.values import check_steady, remove_power
+from swaywatch.services.ingest.values import remove_power
 from swaywatch.shared.messages.channels import US_PER_S, WIDTH
 from swaywatch.shared.messages.radio import (
     ALLOWED_BURST_SAMPLES,
     ALLOWED_SAMPLES_PER_S,
-    FLOAT_SAMPLE_BYTES,
     MAX_RATE_HZ,
     RadioFrame,
 )
-from swaywatch.shared.messages.samples import Frame, Settings
+from swaywatch.shared.messages.samples import Frame
 
+LEAST_FRAME_SAMPLES = 10  # what a smaller frame costs of the allowance
 _ROW_BYTES = 4 * WIDTH
 _COMPLAINS_EVERY_MS = 10_000
 
@@ -32,8 +32,6 @@ class Radio(msgspec.Struct, gc=False):
     allowance: float = ALLOWED_BURST_SAMPLES
     complaints_ms: dict[str, int] | None = None  # when it last got a dead letter, by reason
     backlogs: tuple[int, ...] = ()  # checksums that tell its last large records
-    header: bytes = b""  # of its last binary frame
-    frame_bytes: int = -1
     # Within one epoch: the far transmitter's first power and its rise since; the open second and its samples.
     epoch: int = -1
     first_dbm: float = math.nan
@@ -60,48 +58,13 @@ class Radio(msgspec.Struct, gc=False):
         self.complaints_ms[reason] = now_ms
         return True
 
-    def expect(self, boot: int, header: bytes, frame_bytes: int) -> bool:
-        """Notes the layout of a binary frame for `admit_expected`. False if the radio has rebooted."""
-        if boot == self.sequencer.boot:
-            self.header, self.frame_bytes = header, frame_bytes
-        return boot == self.sequencer.boot
-
-    def admit_expected(self, frame: bytes, now_ms: int, settings: Settings | None) -> tuple[Frame, ...]:
-        """`admit_steady` for a binary frame with the expected layout, which needs no parsing."""
-        start = len(self.header)
-        middle = start + (self.frame_bytes - start) // FLOAT_SAMPLE_BYTES * 8
-        return self.admit_steady(frame[start:middle], frame[middle:], now_ms, settings)
-
-    def admit_steady(
-        self, times: bytes, values: bytes, now_ms: int, settings: Settings | None
-    ) -> tuple[Frame, ...]:
-        """The quick way for samples that simply follow the last. Empty for those that need `admit`."""
-        order, count = self.sequencer, len(times) >> 3
-        if settings is None or settings.version != self.settings_version or not self.hear(now_ms):
-            return ()
-        if order.last_us is None or order.ahead or order.behind:
-            return ()
-        in_first, step_us, last_us = check_steady(times, values, order.last_us, self.first_dbm, self.rise_db)
-        if not in_first or self.in_second + count > MAX_RATE_HZ:
-            return ()
-        order.last_us, order.step_us, second = last_us, step_us, last_us // US_PER_S
-        self.allowance -= count if count > 10 else 10
-        if self.rise_db:
-            values = self._without_power(values)
-        if in_first == count:
-            self.second, self.in_second = second, count + self.in_second * (second == self.second)
-            return (Frame(self.link, self.epoch, second, times, values),)
-        self.second, self.in_second = second, count - in_first
-        return (
-            Frame(self.link, self.epoch, second - 1, times[: 8 * in_first], values[: _ROW_BYTES * in_first]),
-            Frame(self.link, self.epoch, second, times[8 * in_first :], values[_ROW_BYTES * in_first :]),
-        )
-
     def admit(self, frame: RadioFrame, counts: Counter[str]) -> list[Frame]:
-        before, self.frame_bytes = (self.epoch, self.second), -1
+        before = self.epoch, self.second
         frames = self._frames(self.sequencer.admit(frame.boot, frame.samples, counts), counts)
         spanned_s = self.second - before[1] - 1 if self.epoch == before[0] else len(frames)
-        self.allowance -= max(len(frame.samples.time_us), 10, 100 * max(spanned_s, len(frames) - 1))
+        self.allowance -= max(
+            len(frame.samples.time_us), LEAST_FRAME_SAMPLES, 100 * max(spanned_s, len(frames) - 1)
+        )
         return frames
 
     def flush(self, counts: Counter[str]) -> list[Frame]:

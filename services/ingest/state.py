@@ -1,20 +1,42 @@
 """All that ingest remembers of one partition."""
 
 import msgspec
+import numpy as np
 
 from swaywatch.services.ingest.radio import Radio
+from swaywatch.services.ingest.steady import FLOWING, LANE, STEADY, STOPPED, fill_lane, read_lane
 from swaywatch.services.ingest.strays import Strays
+from swaywatch.shared.bulk.roster import Roster
 from swaywatch.shared.messages.samples import Settings
 
 
 class IngestState(msgspec.Struct):
     inventory: dict[str, Settings] = {}
-    radios: dict[bytes, Radio] = {}
+    # While a radio is steady only its lane is kept current. So change one between `take` and `put`.
+    radios: dict[str, Radio] = {}
+    lanes: Roster = msgspec.field(default_factory=lambda: Roster(LANE.itemsize))
     last_epochs: dict[str, int] = {}  # of evicted radios, so that no epoch of a link is used twice
     strays: Strays = msgspec.field(default_factory=Strays)
     swept_ms: int = 0
     limits_floods: bool = True  # not for a file, which has the services to itself
 
-    def is_flowing(self, link: bytes) -> bool:
-        radio = self.radios.get(link)
-        return radio is not None and not radio.silent and radio.link in self.inventory
+    def take(self, link: str) -> Radio | None:
+        if radio := self.radios.get(link):
+            read_lane(self.lanes.row(link), radio)
+        return radio
+
+    def put(self, radio: Radio) -> None:
+        settings, mode = self.inventory.get(radio.link), STOPPED
+        if settings and not radio.silent:
+            is_steady = settings.version == radio.settings_version and radio.sequencer.is_in_order
+            mode = STEADY if is_steady else FLOWING
+        self.radios[radio.link] = radio
+        fill_lane(self.lanes.row(radio.link), radio, mode)
+
+    def evict(self, link: str) -> None:
+        self.last_epochs[link] = self.radios.pop(link).sequencer.epoch
+        self.lanes.remove(link)
+
+    def unheard_since(self, then_ms: int) -> list[str]:
+        slots = np.flatnonzero(self.lanes.rows.view(LANE)["heard_ms"] <= then_ms)
+        return [self.lanes.link(slot) for slot in slots.tolist()]

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swaywatch.services.ingest.ordering import GAP_US
 from swaywatch.shared.arrays import Flags, Singles
 from swaywatch.shared.kernels import kernel
 from swaywatch.shared.messages.channels import (
@@ -17,7 +16,6 @@ from swaywatch.shared.messages.channels import (
     RSSI,
     TEMP,
     TX_POWER,
-    US_PER_S,
     WIDTH,
 )
 from swaywatch.shared.recordings import fills
@@ -88,40 +86,3 @@ def remove_power(rows: bytearray, first_dbm: float, rise_db: float) -> tuple[flo
             rise_db = values[at + TX_POWER] - first_dbm
         values[at + LEVEL] -= rise_db
     return first_dbm, rise_db
-
-
-@kernel
-def check_steady(
-    times: bytes, rows: bytes, last_us: int, first_dbm: float, rise_db: float
-) -> tuple[int, int, int]:
-    """Whether a frame can pass as it is: all values usual, the power unchanged, and no gap.
-
-    Returns how many samples share the first one's second, or 0 if it cannot; its last step; its last time.
-    """
-    time_us, values = np.frombuffer(times, np.int64), np.frombuffer(rows, np.float32)
-    second, in_first, before_us = time_us[0] // US_PER_S, 0, last_us
-    for k in range(len(time_us)):
-        if not last_us < time_us[k] <= last_us + GAP_US or time_us[k] // US_PER_S > second + 1:
-            return 0, 0, 0
-        before_us, last_us, in_first = last_us, time_us[k], in_first + (time_us[k] // US_PER_S == second)
-        for channel in range(WIDTH):
-            if (
-                values[k * WIDTH + channel] < USUAL_LOWEST[channel]
-                or values[k * WIDTH + channel] > USUAL_HIGHEST[channel]
-            ):
-                return 0, 0, 0
-        at = k * WIDTH
-        if (
-            values[at]
-            == values[at + 1]
-            == values[at + 2]
-            == values[at + 3]
-            == values[at + 4]
-            == values[at + 5]
-            == 0
-        ):
-            return 0, 0, 0
-        power_dbm = values[k * WIDTH + TX_POWER]
-        if not math.isnan(power_dbm) and power_dbm - first_dbm != rise_db:
-            return 0, 0, 0
-    return in_first, last_us - before_us, last_us

@@ -70,23 +70,6 @@ def decode_record(value: bytes) -> list[RadioFrame]:
     return frames
 
 
-def split_floats(value: bytes) -> list[tuple[bytes, int, bytes, bytes]] | None:
-    """A quick look for the usual record, of binary floats alone. None for any other, well-formed or not.
-
-    For each frame: the link's id and boot, all that comes before its times, and the whole frame.
-    """
-    frames, at, size = [], 0, len(value)
-    while at + HEADER.size < size <= MAX_RAW_BYTES and value.startswith(FLOATS_START, at):
-        _, _, _, boot, count, link_bytes = HEADER.unpack_from(value, at)
-        if not 0 < count <= MAX_FRAME_SAMPLES:
-            return None
-        times = at + HEADER.size + link_bytes
-        stop = times + count * FLOAT_SAMPLE_BYTES
-        frames.append((value[times - link_bytes : times], boot, value[at:times], value[at:stop]))
-        at = stop
-    return frames if frames and at == size else None
-
-
 def _check_times(earliest_s: float, latest_s: float) -> None:
     if not -LATEST_TIME_S <= earliest_s <= latest_s <= LATEST_TIME_S:
         raise InputError(f"times from {earliest_s:g} to {latest_s:g} s are impossible; is the unit wrong?")

@@ -62,6 +62,8 @@ class Totals(Collector):
     def add_counts(self, out: Outbox) -> None:
         for topic, entries in out.entries.items():
             self._items[topic] += len(entries)
+        for topic, count, _ in out.packed:
+            self._items[topic] += count
         for letter in out.dead_letters:
             self._letters[letter.reason] += 1
         for kind, count in out.counts.items():

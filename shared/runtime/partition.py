@@ -8,6 +8,7 @@ from typing import Any, Generic
 import msgspec
 import numpy as np
 
+from swaywatch.shared.bulk.roster import Roster
 from swaywatch.shared.errors import LogError
 from swaywatch.shared.messages.batches import Entry, Position, encode_batches
 from swaywatch.shared.messages.topics import Topic
@@ -64,6 +65,8 @@ def encode_outboxes(
         for topic, entries in out.entries.items():
             for value in encode_batches(topic, entries):
                 yield topic, out.partition, value
+        for topic, _, value in out.packed:
+            yield topic, out.partition, value
         for letter in out.dead_letters:
             yield Topic.DEAD_LETTER, out.partition, msgspec.json.encode(letter)
         for topic, key, item in out.keyed:
@@ -74,6 +77,8 @@ def encode_outboxes(
 
 
 def _encode_array(value: Any) -> Any:
+    if isinstance(value, Roster):
+        return value.row_bytes, value.rows.data
     if isinstance(value, np.generic):
         return value.item()
     buffer = io.BytesIO()
@@ -81,5 +86,5 @@ def _encode_array(value: Any) -> Any:
     return buffer.getvalue()
 
 
-def _decode_array(_: type, value: bytes) -> Any:
-    return np.load(io.BytesIO(value), allow_pickle=False)
+def _decode_array(kind: type, value: Any) -> Any:
+    return Roster(*value) if kind is Roster else np.load(io.BytesIO(value), allow_pickle=False)

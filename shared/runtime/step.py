@@ -4,6 +4,7 @@ A step reads no clock and does no I/O. Its results are a function of the records
 are batched, which is what lets three drivers and any replay give the same numbers.
 """
 
+import itertools
 from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -32,6 +33,7 @@ class Outbox:
     def __init__(self, partition: int) -> None:
         self.partition = partition
         self.entries: defaultdict[Topic, list[Entry]] = defaultdict(list)
+        self.packed: list[tuple[Topic, int, bytes]] = []  # finished records, with their counts of items
         self.keyed: list[tuple[Topic, str, Any]] = []
         self.dead_letters: list[DeadLetter] = []
         self.counts: Counter[str] = Counter()
@@ -43,8 +45,16 @@ class Outbox:
         """To the key's partition. Many partitions write there, so the item has no position."""
         self.keyed.append((topic, key, item))
 
+    @property
+    def topics(self) -> set[Topic]:
+        return self.entries.keys() | {topic for topic, _, _ in self.packed}
+
+    def read(self, topic: Topic) -> list[Entry]:
+        packed = (decode_batch(topic, value) for own, _, value in self.packed if own == topic)
+        return list(itertools.chain(self.entries.get(topic, ()), *packed))
+
     def items(self, topic: Topic) -> list[Any]:
-        return [item for _, item in self.entries.get(topic, ())]
+        return [item for _, item in self.read(topic)]
 
     def reject(self, topic: Topic, record: Record, reason: str, detail: str) -> None:
         self.dead_letters.append(
@@ -69,12 +79,21 @@ class Cursor:
         self.seen = seen
         self.records: deque[Record] = deque()
         self.is_behind = False  # the topic may hold records that have not been fetched
+        self.opened: Any = None  # where a reader that does not use `pending` has got to in records[0]
         self._entries: deque[Entry] = deque()  # what is left of records[0]
 
     def pop_record(self) -> Record:
         record = self.records.popleft()
         self.offset = record.offset + 1
         return record
+
+    def drop_records(self, count: int) -> None:
+        if count and count == len(self.records):
+            self.offset = self.records[-1].offset + 1
+            self.records.clear()
+        else:
+            for _ in range(count):
+                self.pop_record()
 
     def peek(self, out: Outbox) -> Entry | None:
         """The next entry of a batched topic that is no duplicate, or None if there is none yet."""

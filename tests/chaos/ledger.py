@@ -55,8 +55,8 @@ def _unbroken(links, raw):
     written = defaultdict(list)
 
     def keep(out):
-        for topic, entries in out.entries.items():
-            written[topic] += [entry for entry in entries if entry[0]]
+        for topic in out.topics:
+            written[topic] += [entry for entry in out.read(topic) if entry[0]]
 
     log = MemoryLog(SERVICES, keep)
     log.partitions["ingest"].cursors[Topic.LINKS].records.extend(links)

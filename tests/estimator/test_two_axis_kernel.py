@@ -11,7 +11,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from swaywatch.services.estimator.two_axis import forecast, level, motion, pattern
-from swaywatch.services.estimator.two_axis.seconds import new_state
+from swaywatch.services.estimator.two_axis.seconds import start_afresh
 from swaywatch.services.estimator.two_axis.state import (
     DRIFT,
     GAIN,
@@ -46,7 +46,8 @@ class Filter:
 
     def __init__(self, seed, seen=2, main=(0.8, 0.6)):
         rng = np.random.default_rng(seed)
-        self.records = np.frombuffer(new_state((*BEAM, 0, 0, 0)), STATE)
+        self.records = np.zeros(1, STATE)
+        start_afresh(self.records.view(np.uint8), (*BEAM, 0, 0, 0))
         s = self.s = self.records[0]
         self.x, self.p = s["x"][:STATES], s["p"][:, :STATES]
         self.dish_from_sensor = Rotation.random(rng=rng)

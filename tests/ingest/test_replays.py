@@ -20,7 +20,7 @@ def test_a_link_that_is_registered_before_a_replay_shifts_no_other_links_positio
     ]
 
     def entries_of_a(links):
-        entries = ingest(records, links)[1].entries[Topic.SAMPLES]
+        entries = ingest(records, links)[1].read(Topic.SAMPLES)
         return [msgspec.msgpack.encode(e) for e in entries if isinstance(e[1], Frame) and e[1].link == "a"]
 
     assert entries_of_a(["a"]) == entries_of_a(["a", "new"]) != []

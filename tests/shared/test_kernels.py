@@ -9,10 +9,10 @@ if sys.argv[1] == "read-only":
     def refuse(*arguments, **options):
         raise OSError(30, "Read-only file system")
     tempfile.TemporaryFile = refuse
-from swaywatch.services.ingest.values import check_steady
+from swaywatch.services.ingest.values import remove_power
 from swaywatch.shared.kernels import load_kernels
 load_kernels("swaywatch.services.ingest", lambda: print("compiling"))
-print("hits", sum(check_steady.stats.cache_hits.values()))
+print("hits", sum(remove_power.stats.cache_hits.values()))
 """
 
 

@@ -12,15 +12,13 @@ from swaywatch.services.estimator.two_axis.mounting import guess_tilt, keep_rigi
 from swaywatch.services.estimator.two_axis.pattern import azimuth_of_loss_deg, loss_db
 from swaywatch.services.estimator.two_axis.recovery import check_found, cross_gap, outgrow_start
 from swaywatch.services.estimator.two_axis.rest import without_noise
-from swaywatch.services.estimator.two_axis.state import AZ, EL, GAIN, HORIZONS, STATE, TAPS, VERTICAL
+from swaywatch.services.estimator.two_axis.state import AZ, EL, GAIN, VERTICAL
 from swaywatch.shared.algebra import Vector
-from swaywatch.shared.arrays import Floats, Singles
-from swaywatch.shared.kernels import Fields, inner, kernel
-from swaywatch.shared.messages.channels import LEVEL, WIDTH
-from swaywatch.shared.messages.models import Model
-from swaywatch.shared.messages.results import FORECAST_KNOTS, THETA_COLUMNS, Reason
+from swaywatch.shared.arrays import Floats, Ints, Singles
+from swaywatch.shared.kernels import Fields, inner
+from swaywatch.shared.messages.channels import LEVEL
+from swaywatch.shared.messages.results import FORECAST_KNOTS, Reason
 
-COLUMNS = len(THETA_COLUMNS[Model.TWO_AXIS])
 _TICK_US = 100_000
 # The swing's mean has settled after this long.
 _WARM_UP_US = 3_000_000
@@ -30,17 +28,15 @@ _PEAK_SINKS_DB_PER_S = 0.2
 _WARMING_UP, _GAP, _NO_GYRO = int(Reason.WARMING_UP), int(Reason.GAP), int(Reason.NO_GYRO)
 
 
-@kernel
-def run_frame(state: bytearray, times: bytes, samples: bytes, result: bytearray, knots: bytearray) -> None:
-    """Fills `result` with a row of THETA_COLUMNS for each sample, and `knots` with the forecast."""
-    s, time_us = np.frombuffer(state, STATE)[0], np.frombuffer(times, np.int64)
-    values = np.frombuffer(samples, np.float32).reshape(len(time_us), WIDTH)
-    rows = np.frombuffer(result, np.float32).reshape(len(time_us), COLUMNS)
-    scratch = np.empty((TAPS, TAPS + HORIZONS))
-    for k in range(len(time_us)):
+@inner
+def run_frame(
+    s: Fields, time_us: Ints, values: Singles, count: int, rows: Singles, knots: Singles, scratch: Floats
+) -> None:
+    """Fills `rows` with THETA_COLUMNS for each of the first `count` samples, and `knots` with the forecast."""
+    for k in range(count):
         _advance(s, time_us[k], values[k], scratch)
         _report(s, time_us[k], np.float64(values[k, LEVEL]), rows[k])
-    _publish_forecast(s, rows[len(time_us) - 1], np.frombuffer(knots, np.float32), scratch)
+    _publish_forecast(s, rows[count - 1], knots, scratch)
 
 
 @inner

@@ -24,6 +24,8 @@ from swaywatch.services.estimator.two_axis.state import (
     UNKNOWN,
 )
 from swaywatch.shared.algebra import dot, mix, store, unit, vector
+from swaywatch.shared.arrays import Octets
+from swaywatch.shared.bulk.roster import HEAD_BYTES
 from swaywatch.shared.kernels import Fields, inner, kernel
 from swaywatch.shared.messages.params import Triple
 from swaywatch.shared.messages.results import Reason
@@ -32,32 +34,34 @@ _LONGEST_LAG_S = 0.06
 _NO_GYRO = int(Reason.NO_GYRO)
 
 
-def new_state(set_up: tuple[float, ...]) -> bytearray:
+def start_afresh(state: Octets, set_up: tuple[float, ...]) -> None:
     """From a Beam's fields, followed by the axis that faces the far end."""
     beam, facing = set_up[:-3], set_up[-3:]
-    state = bytearray(STATE.itemsize)
-    s = np.frombuffer(state, STATE)[0]
+    state[HEAD_BYTES:] = 0
+    s = state.view(STATE)[0]
     s["cuts"], (s["edge_db"], s["shelf_db"], s["width_deg"]) = beam[:6], beam[6:]
     s["facing"], s["raw_dps"], s["raw_dbm"], s["path_dbm"] = facing, np.nan, np.nan, np.nan
     s["noise_var"], s["slope_var"], s["margin"] = 4 * LEAST_NOISE_VAR, LEAST_SLOPE_VAR, forecast.FIRST_MARGIN
     s["lasting_var"] = LEAST_NOISE_VAR
     s["x"][GAIN] = s["pattern_gain"] = s["main"][0] = s["gust"] = 1
-    return state
 
 
 @kernel
 def begin_second(
-    state: bytearray,
-    ready: bool,
-    bias_dps: Triple,
-    bias_std_dps: Triple,
-    walk_var: float,
-    gravity_g: Triple,
-    gravity_std_g: float,
-    level_step_db: float,
-) -> bool:
-    """False if the filter has broken down, and must be started afresh."""
+    state: Octets,
+    epoch: int, second: int, calm_low_deg: float, calm_high_deg: float, ready: bool,
+    bias_x: float, bias_y: float, bias_z: float, std_x: float, std_y: float, std_z: float, walk_var: float,
+    gravity_x: float, gravity_y: float, gravity_z: float, gravity_std_g: float, level_step_db: float,
+) -> bool:  # fmt: skip
+    """False if the filter has broken down, and must be started afresh. Tuples would slow the call."""
     s = np.frombuffer(state, STATE)[0]
+    bias_dps, bias_std_dps, gravity_g = (
+        (bias_x, bias_y, bias_z),
+        (std_x, std_y, std_z),
+        (gravity_x, gravity_y, gravity_z),
+    )
+    s.epoch, s.second, s.is_calm = epoch, second, calm_low_deg <= calm_high_deg
+    s.calm_deg[0], s.calm_deg[1] = calm_low_deg, calm_high_deg
     for i in range(STATES):
         if not (abs(s.x[i]) < 1e6 and -1e-9 < s.p[i, i] < 1e12):
             return False
@@ -100,7 +104,7 @@ def _tend(s: Fields, gravity_g: Triple, gravity_std_g: float) -> None:
 
 @kernel
 def apply_fit(
-    state: bytearray,
+    state: Octets,
     boresight: Triple,
     doubt: float,
     moving: tuple[Triple, Triple, Triple],
@@ -113,7 +117,7 @@ def apply_fit(
 
 
 @kernel
-def end_second(state: bytearray) -> tuple[int, int, int, bool, bool, bool, float, tuple[float, ...]]:
+def end_second(state: Octets) -> tuple[int, int, int, bool, bool, bool, float, tuple[float, ...]]:
     """Samples, reason, dips, if there are a gyro, an offset and a level; the pattern's gain; figures."""
     s = np.frombuffer(state, STATE)[0]
     az_deg, el_deg, offset_db = tally.resting_offset(s)

@@ -1,6 +1,6 @@
 """One link's memory, as the fields of a record that kernels change in place."""
 
-import numpy as np
+from swaywatch.shared.bulk.roster import row_type
 
 # The filter's states. Azimuth is to the right of the far end, and elevation above it.
 AZ, EL = 0, 1  # °
@@ -151,4 +151,10 @@ _SECOND = [
     ("seconds", "<i8"),
     ("offset_seen", "<i8"),
 ]
-STATE = np.dtype([*_FILTER, *_SETTINGS, *_GYRO, *_LEVEL, *_FORECAST, *_SECOND])
+_STREAM = [
+    ("epoch", "<i8"),  # frames of this second may be run
+    ("second", "<i8"),
+    ("calm_deg", "<f8", 2),  # while θ stays between these, it is not published
+    ("is_calm", "<i8"),
+]
+STATE = row_type(*_FILTER, *_SETTINGS, *_GYRO, *_LEVEL, *_STREAM, *_SECOND, *_FORECAST)

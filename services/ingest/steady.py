@@ -1,0 +1,218 @@
+"""The quick way, for frames that simply follow a radio's last: from raw records straight into the sample log.
+
+A frame passes if it has no gap, no unusual value and no change of power, and its radio is in a lane.
+"""
+
+import math
+import struct
+
+import numpy as np
+
+from swaywatch.services.ingest.ordering import GAP_US
+from swaywatch.services.ingest.radio import LEAST_FRAME_SAMPLES, Radio
+from swaywatch.services.ingest.values import USUAL_HIGHEST, USUAL_LOWEST
+from swaywatch.shared.arrays import Ints, Octets, Singles
+from swaywatch.shared.bulk.index import FRAME_TAG
+from swaywatch.shared.bulk.msgpack import (
+    constant,
+    starts_with,
+    write_binary,
+    write_integer,
+    write_raw,
+    write_text,
+)
+from swaywatch.shared.bulk.octets import copy, little_endian
+from swaywatch.shared.bulk.packer import PACKED, add_item, is_full
+from swaywatch.shared.bulk.roster import HEAD_BYTES, find, row_type
+from swaywatch.shared.kernels import Fields, inner, kernel
+from swaywatch.shared.messages.channels import IMU, LEVEL, TX_POWER, US_PER_S, WIDTH
+from swaywatch.shared.messages.radio import (
+    ALLOWED_BURST_SAMPLES,
+    ALLOWED_SAMPLES_PER_S,
+    FLOAT_SAMPLE_BYTES,
+    FLOATS_START,
+    HEADER,
+    MAX_FRAME_SAMPLES,
+    MAX_RATE_HZ,
+    MAX_RAW_BYTES,
+)
+
+# A replay may meet a newer inventory, and admit frames that were refused. So an item's index comes from its
+# frame's place in the record, and is not a count that those would shift.
+INDICES_PER_FRAME = 2048
+
+# A radio has stopped or left the inventory; sends; or sends steadily, and its lane holds its latest figures.
+STOPPED, FLOWING, STEADY = range(3)
+_WHOLE = ("mode", "heard_ms", "last_us", "step_us", "second", "in_second", "boot", "epoch")
+LANE = row_type(
+    *((name, "<i8") for name in _WHOLE), *((name, "<f8") for name in ("allowance", "first_dbm", "rise_db"))
+)
+_LANE = struct.Struct("<8q3d")
+_FLOATS_START, _HEADER_BYTES, _IMU_CHANNELS = constant(FLOATS_START), HEADER.size, IMU.stop
+_VALUE_BYTES = 4 * WIDTH
+
+
+def fill_lane(lane: Octets, radio: Radio, mode: int) -> None:
+    order = radio.sequencer
+    _LANE.pack_into(
+        lane.data, HEAD_BYTES, mode, radio.heard_ms, order.last_us or 0, order.step_us, radio.second,
+        radio.in_second, order.boot, radio.epoch, radio.allowance, radio.first_dbm, radio.rise_db,
+    )  # fmt: skip
+
+
+def read_lane(lane: Octets, radio: Radio) -> None:
+    """Brings `radio` up to date with the frames that have passed."""
+    mode, heard_ms, last_us, step_us, second, in_second, _, _, allowance, _, _ = _LANE.unpack_from(
+        lane.data, HEAD_BYTES
+    )
+    if mode == STEADY:
+        radio.heard_ms, radio.second, radio.in_second, radio.allowance = (
+            heard_ms,
+            second,
+            in_second,
+            allowance,
+        )
+        radio.sequencer.last_us, radio.sequencer.step_us = last_us, step_us
+
+
+@kernel
+def pass_records(
+    rows: Octets, index: Octets, packer: Octets, values: bytes, table: Octets, start: int, sweep_ms: int
+) -> int:
+    """Takes records of one frame each, from before `sweep_ms`. Returns the number of the first that it leaves.
+
+    `values` are end to end. `table` has three rows of int64: the offsets, the times, and where each value ends.
+    """
+    lanes, keys = np.frombuffer(rows, LANE), np.frombuffer(index, np.int64)
+    packed, data = np.frombuffer(packer, PACKED)[0], np.frombuffer(values, np.uint8)
+    offsets, times_ms, ends = np.frombuffer(table, np.int64).reshape(3, -1)
+    time_us, samples = np.empty(MAX_FRAME_SAMPLES, np.int64), np.empty((MAX_FRAME_SAMPLES, WIDTH), np.float32)
+    for k in range(start, len(ends)):
+        at = ends[k - 1] if k else 0
+        if times_ms[k] >= sweep_ms or is_full(packed) or _frame_end(data, at, ends[k]) != ends[k]:
+            return k
+        if not _pass_frame(lanes, keys, packed, data, at, offsets[k], 0, times_ms[k], time_us, samples):
+            return k
+    return len(ends)
+
+
+@kernel
+def pass_frames(
+    rows: Octets, index: Octets, packer: Octets, value: bytes, at: int, offset: int, place: int, now_ms: int
+) -> tuple[int, int, int]:
+    """Takes the frames of one record, from byte `at`. Returns the place, start and end of one that it leaves."""
+    lanes, keys = np.frombuffer(rows, LANE), np.frombuffer(index, np.int64)
+    packed, data = np.frombuffer(packer, PACKED)[0], np.frombuffer(value, np.uint8)
+    time_us, samples = np.empty(MAX_FRAME_SAMPLES, np.int64), np.empty((MAX_FRAME_SAMPLES, WIDTH), np.float32)
+    end = _frame_end(data, at, len(data))
+    while end > 0 and not is_full(packed):
+        first = place * INDICES_PER_FRAME
+        if not _pass_frame(lanes, keys, packed, data, at, offset, first, now_ms, time_us, samples):
+            break
+        place, at, end = place + 1, end, _frame_end(data, end, len(data))
+    return place, at, end
+
+
+@kernel
+def count_frames(rows: Octets, index: Octets, value: bytes) -> tuple[int, bool, int]:
+    """How many frames the record has, if it is whole float frames, or 0; if all their radios flow; and
+    where the first ends."""
+    lanes, keys = np.frombuffer(rows, LANE), np.frombuffer(index, np.int64)
+    data, at, count, all_flow = np.frombuffer(value, np.uint8), 0, 0, True
+    first_end = end = _frame_end(data, 0, len(data))
+    while end > 0:
+        slot = find(lanes, keys, data, at + _HEADER_BYTES, little_endian(data, at + 10, 1))
+        all_flow &= slot >= 0 and lanes[slot].mode != STOPPED
+        count, at, end = count + 1, end, _frame_end(data, end, len(data))
+    return count * (at == len(data) <= MAX_RAW_BYTES), all_flow, first_end
+
+
+@inner
+def _frame_end(data: Octets, at: int, limit: int) -> int:
+    """Or -1, unless a whole frame of floats lies between `at` and `limit`."""
+    if at + _HEADER_BYTES > limit or not starts_with(data, at, _FLOATS_START):
+        return -1
+    count = little_endian(data, at + 8, 2)
+    end = at + _HEADER_BYTES + little_endian(data, at + 10, 1) + count * FLOAT_SAMPLE_BYTES
+    return end if 0 < count <= MAX_FRAME_SAMPLES and end <= limit else -1
+
+
+@inner
+def _pass_frame(
+    lanes: np.ndarray, keys: Ints, packed: Fields, data: Octets, at: int,
+    offset: int, index: int, now_ms: int, time_us: Ints, values: Singles,
+) -> bool:  # fmt: skip
+    """False, with nothing changed, if the frame needs a closer look."""
+    count, link_bytes = little_endian(data, at + 8, 2), little_endian(data, at + 10, 1)
+    slot = find(lanes, keys, data, at + _HEADER_BYTES, link_bytes)
+    if slot < 0:
+        return False
+    s, body = lanes[slot], at + _HEADER_BYTES + link_bytes
+    earned = max(now_ms - s.heard_ms, 0) * ALLOWED_SAMPLES_PER_S / 1000
+    allowance = min(s.allowance + earned, ALLOWED_BURST_SAMPLES)
+    if s.mode != STEADY or s.boot != little_endian(data, at + 4, 4) or allowance <= 0:
+        return False
+    copy(time_us, 0, data, body, 8 * count)
+    copy(values, 0, data, body + 8 * count, _VALUE_BYTES * count)
+    if (
+        s.in_second + count > MAX_RATE_HZ
+        or not _follows(s, time_us, count)
+        or not _is_usual(s, values, count)
+    ):
+        return False
+
+    second, in_first = time_us[0] // US_PER_S, 0
+    for k in range(count):
+        in_first += time_us[k] < (second + 1) * US_PER_S
+        values[k, LEVEL] -= s.rise_db
+    _write_frame(s, packed, offset, index, second, time_us, values, 0, in_first)
+    s.in_second = in_first + s.in_second * (second == s.second)
+    if in_first < count:
+        second, s.in_second = second + 1, count - in_first
+        _write_frame(s, packed, offset, index + 1, second, time_us, values, in_first, count - in_first)
+    s.step_us = time_us[count - 1] - (time_us[count - 2] if count > 1 else s.last_us)
+    s.second, s.last_us, s.heard_ms = second, time_us[count - 1], max(now_ms, s.heard_ms)
+    s.allowance = allowance - max(count, LEAST_FRAME_SAMPLES)
+    return True
+
+
+@inner
+def _follows(s: Fields, time_us: Ints, count: int) -> bool:
+    """With no gap, and into the next second at most."""
+    last_us = s.last_us
+    for k in range(count):
+        if not last_us < time_us[k] <= last_us + GAP_US:
+            return False
+        last_us = time_us[k]
+    return bool(last_us // US_PER_S <= time_us[0] // US_PER_S + 1)
+
+
+@inner
+def _is_usual(s: Fields, values: Singles, count: int) -> bool:
+    is_odd = False
+    for k in range(count):
+        is_dead = True
+        for channel in range(WIDTH):
+            is_odd |= (values[k, channel] < USUAL_LOWEST[channel]) | (
+                values[k, channel] > USUAL_HIGHEST[channel]
+            )
+        for channel in range(_IMU_CHANNELS):
+            is_dead &= values[k, channel] == 0
+        power_dbm = values[k, TX_POWER]
+        is_odd |= is_dead | (not math.isnan(power_dbm) and power_dbm - s.first_dbm != s.rise_db)
+    return not is_odd
+
+
+@inner
+def _write_frame(
+    s: Fields, packed: Fields, offset: int, index: int, second: int,
+    time_us: Ints, values: Singles, start: int, count: int,
+) -> None:  # fmt: skip
+    into = packed.items
+    at = write_raw(into, packed.items_end, FRAME_TAG, 0, len(FRAME_TAG))
+    at = write_text(into, at, s.link, 1, little_endian(s.link, 0, 1))
+    at = write_integer(into, write_integer(into, at, s.epoch), second)
+    at = write_binary(into, at, time_us, 8 * start, 8 * count)
+    add_item(
+        packed, write_binary(into, at, values, _VALUE_BYTES * start, _VALUE_BYTES * count), offset, index
+    )

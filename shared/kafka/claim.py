@@ -2,7 +2,6 @@
 
 import logging
 import time
-from collections.abc import Iterable
 from typing import Any
 
 from aiokafka import TopicPartition
@@ -15,7 +14,7 @@ from swaywatch.shared.runtime.partition import Partition
 from swaywatch.shared.runtime.snapshots import Snapshot
 from swaywatch.shared.runtime.step import Outbox, Record, Service
 
-# An input that runs ahead of the other is paused once this much of it waits.
+# An input that runs ahead of the other is not fetched while this much of it waits.
 _MOST_WAITING_BYTES = 1_000_000
 
 _log = logging.getLogger(__name__)
@@ -34,9 +33,9 @@ class Claim:
         self.saved_offsets = self.partition.offsets
         self.saved_s = self.fed_s = time.monotonic()
         self.has_news = False
+        self.waiting_bytes = dict.fromkeys(service.inputs, 0)
         self._fed_age_s = dict.fromkeys(service.inputs, 0.0)
         self._stuck_s: float | None = None
-        self._paused: set[Topic] = set()
 
     @property
     def number(self) -> int:
@@ -51,12 +50,12 @@ class Claim:
         """Whether the step has left records for later."""
         return any(cursor.records for cursor in self.partition.cursors.values())
 
-    def feed(self, topic: Topic, records: Iterable[Record]) -> None:
-        cursor = self.partition.cursors[topic]
-        cursor.records.extend(records)
-        if cursor.records:
-            self.fetched[topic] = cursor.records[-1].offset + 1
-            self._fed_age_s[topic] = time.time() - cursor.records[-1].time_ms / 1000
+    def feed(self, topic: Topic, records: list[Record], next_offset: int, size: int) -> None:
+        self.fetched[topic] = next_offset
+        if records:
+            self.partition.cursors[topic].records.extend(records)
+            self.waiting_bytes[topic] += size
+            self._fed_age_s[topic] = time.time() - records[-1].time_ms / 1000
             self.has_news, self.fed_s = True, time.monotonic()
 
     def advance(self) -> Outbox:
@@ -67,6 +66,8 @@ class Claim:
             self._stuck_s = None
         if samples and samples.records and self._stuck_s is None:
             self._stuck_s = time.monotonic()
+        for topic, cursor in self.partition.cursors.items():
+            self.waiting_bytes[topic] = sum([len(record.value) for record in cursor.records])
         return out
 
     def delay_s(self, topic: Topic) -> float:
@@ -79,17 +80,8 @@ class Claim:
         """How long the same sample has waited for its row of the other input."""
         return 0.0 if self._stuck_s is None else time.monotonic() - self._stuck_s
 
-    def waiting_bytes(self, topic: Topic) -> int:
-        return sum([len(record.value) for record in self.partition.cursors[topic].records])
-
     def is_full(self, topic: Topic) -> bool:
-        return topic in self._paused
-
-    def throttle(self, topic: Topic, consumer: Any) -> None:
-        is_full = self.waiting_bytes(topic) > _MOST_WAITING_BYTES
-        if is_full != self.is_full(topic):
-            self._paused ^= {topic}
-            (consumer.pause if is_full else consumer.resume)(self.places[topic])
+        return self.waiting_bytes[topic] > _MOST_WAITING_BYTES
 
 
 async def restore(broker: Broker, service: Service[Any], numbers: list[int], reader: Reader) -> list[Claim]:

@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import itertools
 import time
 from collections.abc import Coroutine, Iterable
 from typing import Any
@@ -17,9 +16,7 @@ from swaywatch.shared.runtime.snapshots import Snapshot, snapshot_records
 
 async def write_snapshot(producer: Any, topic: str, partition: int, snapshot: Snapshot) -> None:
     """A chunk at a time, so that the loop is never held for long and a failure leaves no later chunk."""
-    records = snapshot_records(snapshot)
-    first = await asyncio.to_thread(next, records)  # which takes the checksum
-    for key, value in itertools.chain([first], records):
+    for key, value in snapshot_records(snapshot):
         await producer.send_and_wait(topic, value, key, partition)
 
 

@@ -12,7 +12,6 @@ positions, and readers drop them.
 """
 
 import asyncio
-import contextlib
 import logging
 import math
 import time
@@ -21,12 +20,15 @@ from typing import Any
 
 from aiokafka import ConsumerRebalanceListener, TopicPartition
 from aiokafka.coordinator.assignors.range import RangePartitionAssignor
-from aiokafka.errors import IllegalStateError
 
 from swaywatch.shared.kafka.admin import check_topics
 from swaywatch.shared.kafka.broker import Broker, partition_of
 from swaywatch.shared.kafka.claim import Claim, restore
-from swaywatch.shared.kafka.reader import Reader, to_records
+from swaywatch.shared.kafka.direct.fetcher import Fetched, Fetcher
+from swaywatch.shared.kafka.direct.leaders import Leaders
+from swaywatch.shared.kafka.direct.sender import send
+from swaywatch.shared.kafka.direct.wire import FETCH, PRODUCE
+from swaywatch.shared.kafka.reader import Reader
 from swaywatch.shared.kafka.saver import Saver
 from swaywatch.shared.kernels import load_kernels
 from swaywatch.shared.messages.radio import TICK
@@ -38,12 +40,12 @@ from swaywatch.shared.runtime.step import Outbox, Service
 
 SESSION_MS = 6_000
 _WEDGED_AFTER_S = 60.0
-# A fetch is copied about eight times on its way to the step, so its size sets a process's spare memory.
-_FETCH_BYTES = 1_000_000
 _BACKLOG_BYTES = 2_000_000
 _BACKLOG_ENTRIES = 50  # of the inventory: each new kind of dish takes milliseconds to fit
 _TICK_S = _REREAD_S = 1.0
 _LAG_EVERY_S = 5.0
+# How often one of aiokafka's consumers looks for work while it has none.
+_IDLE_MS = 2_000
 
 _log = logging.getLogger(__name__)
 
@@ -82,24 +84,35 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
             session_timeout_ms=SESSION_MS,
             heartbeat_interval_ms=1_000,
             rebalance_timeout_ms=60_000,
-            fetch_min_bytes=_FETCH_BYTES * 3 // 4 if self.service.gather_ms else 1,
-            fetch_max_bytes=_FETCH_BYTES,
-            fetch_max_wait_ms=self.service.gather_ms or 100,
+            consumer_timeout_ms=_IDLE_MS,
         )
-        side = self._broker.consumer(fetch_max_wait_ms=5)
-        # A snapshot takes megabytes, and results must not queue behind it.
-        results, snapshots = self._broker.producer(), self._broker.producer()
-        async with results as self._producer, snapshots as storing, side as reader, group as self._consumer:
+        side = self._broker.consumer(fetch_max_wait_ms=5, consumer_timeout_ms=_IDLE_MS)
+        async with self._broker.producer() as storing, side as reader, group as self._consumer:
             self._reader, self._saver = Reader(reader), Saver(self._broker, storing, self._consumer)
+            inputs, self._outputs = (Leaders(storing, api, self._broker.security) for api in (FETCH, PRODUCE))
+            await inputs.learn(self._topics)
+            self._fetcher = Fetcher(inputs, self.service.gather_ms)
             self._consumer.subscribe(list(self._topics), listener=self)
+            staying = asyncio.create_task(self._stay_in_group())
             try:
                 while not self._stopping:
                     await self._turn()
                 async with self._busy:
                     await self._release()
             finally:
+                staying.cancel()
+                inputs.close()
+                self._outputs.close()
                 self._saver.abandon()
                 self._claims, self.ready = {}, False
+
+    async def _stay_in_group(self) -> None:
+        """The consumer fetches nothing, but tells of the group's errors only when it is polled."""
+        try:
+            while True:
+                await self._consumer.getmany(timeout_ms=1_000)
+        except Exception as problem:
+            self._failure = problem
 
     async def _warm_up(self) -> None:
         def warn() -> None:
@@ -119,20 +132,16 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
                 self._failure = problem
 
     async def on_partitions_assigned(self, assigned: Collection[TopicPartition]) -> None:
-        # aiokafka hands out records before this method has returned.
         self._consumer.pause(*assigned)
         for place in assigned:
             self._consumer.seek(place, 0)
-        # It sends no heartbeat meanwhile either, so a restore here that outlasts the session would never end.
+        # aiokafka sends no heartbeat meanwhile, so a restore here that outlasts the session would never end.
         self._unclaimed = sorted({place.partition for place in assigned})
 
     async def _claim(self, numbers: list[int]) -> None:
         for index, claim in enumerate(await restore(self._broker, self.service, numbers, self._reader)):
             claim.saved_s -= self._snapshot_s * index / len(numbers)  # so that snapshots take turns
             self._claims[claim.number] = claim
-            for topic in self._topics.values():
-                self._consumer.seek(claim.places[topic], claim.fetched[topic])
-                self._consumer.resume(claim.places[topic])
         self.ready, self._read_s = True, -math.inf
         _log.info("partitions restored", extra={"partitions": numbers})
 
@@ -145,7 +154,6 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
 
     async def _turn(self) -> None:
         fetched = await self._fetch()
-        claims = self._claims
         async with self._busy:
             if self._failure:
                 raise self._failure
@@ -153,24 +161,30 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
                 if (numbers := self._unclaimed) is not None:
                     self._unclaimed = None
                     await self._claim(numbers)
-                # After a rebalance these records belong to an earlier claim, and are fetched again.
-                elif claims is self._claims:
+                else:
                     await self._work(fetched)
             except BaseException as problem:
                 self._failure = problem
                 raise
         self._turned_s = time.monotonic()
 
-    async def _fetch(self) -> dict[TopicPartition, list[Any]]:
-        # During a rebalance getmany waits without limit, which would hold up a stop.
-        with contextlib.suppress(TimeoutError):
-            async with asyncio.timeout(1):
-                return dict(await self._consumer.getmany(timeout_ms=200, max_records=5_000))
-        return {}
+    async def _fetch(self) -> list[Fetched]:
+        self._ask()
+        return await self._fetcher.answers()
 
-    async def _work(self, fetched: dict[TopicPartition, list[Any]]) -> None:
-        for place, messages in fetched.items():
-            self._claims[place.partition].feed(self._topics[place.topic], to_records(messages))
+    def _ask(self) -> None:
+        inputs = [(claim, topic) for claim in self._claims.values() for topic in self._topics.values()]
+        self._fetcher.ask({c.places[topic]: c.fetched[topic] for c, topic in inputs if not c.is_full(topic)})
+
+    async def _work(self, fetched: list[Fetched]) -> None:
+        for place, offset, records, next_offset, size in fetched:
+            claim, topic = self._claims.get(place.partition), self._topics[place.topic]
+            # Otherwise they were asked for before a rebalance, or of two leaders in turn.
+            if claim and claim.fetched[topic] == offset:
+                claim.feed(topic, records, next_offset, size)
+        if self.service.gather_ms:
+            # The brokers gather the next turn's records during this one.
+            self._ask()
         if topic := self.service.read_first:
             await self._advance_after(topic)
         else:
@@ -195,22 +209,21 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
             await self._advance()
 
     async def _advance(self) -> None:
-        claims = [claim for claim in self._claims.values() if claim.has_news]
+        if not (claims := [claim for claim in self._claims.values() if claim.has_news]):
+            return
         if not self._has_backlog(claims):
             outboxes, records = self._compute(claims)
         else:
             # In a thread, so that a long backlog does not silence the heartbeats and the probes.
             outboxes, records = await asyncio.to_thread(self._compute, claims)
         await self._send(records)
-        for claim, out in zip(claims, outboxes, strict=True):
+        for out in outboxes:
             self._metrics.observe(out)
-            for topic in self._topics.values():
-                claim.throttle(topic, self._consumer)
 
     def _has_backlog(self, claims: list[Claim]) -> bool:
         first = self.service.read_first
         entries = sum(len(claim.partition.cursors[first].records) for claim in claims) if first else 0
-        size = sum(claim.waiting_bytes(topic) for claim in claims for topic in claim.places)
+        size = sum(sum(claim.waiting_bytes.values()) for claim in claims)
         return entries >= _BACKLOG_ENTRIES or size >= _BACKLOG_BYTES
 
     def _compute(self, claims: list[Claim]) -> tuple[list[Outbox], list[tuple[Topic, int, bytes]]]:
@@ -223,8 +236,8 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
         for place, end in ends.items():
             claim = self._claims[place.partition]
             if claim.fetched[topic] < end:
-                claim.feed(topic, await self._reader.read(place, claim.fetched[topic], end))
-                claim.fetched[topic] = end
+                records = await self._reader.read(place, claim.fetched[topic], end)
+                claim.feed(topic, records, end, sum(len(record.value) for record in records))
                 # A replay from before this change would apply it to records that were refused without it.
                 claim.saved_s = min(claim.saved_s, time.monotonic() - self._snapshot_s)
             claim.partition.cursors[topic].is_behind = False
@@ -237,10 +250,8 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
         await self._send([(Topic.RAW, claim.number, TICK) for claim in waiting])
 
     async def _send(self, records: list[tuple[Topic, int, bytes]]) -> None:
-        """flush() would not report a failure, so each record's own future is awaited."""
-        send, name = self._producer.send, self._broker.name
         if records:
-            await asyncio.gather(*[await send(name(t), value, None, number) for t, number, value in records])
+            await send(self._outputs, [(self._broker.name(t), number, value) for t, number, value in records])
 
     async def _measure_lag(self, now_s: float) -> None:
         inputs = [(claim, topic) for claim in self._claims.values() for topic in self._topics.values()]
@@ -252,10 +263,7 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
             lag[topic] += max(end - claim.partition.offsets[topic], 0)
             if end > claim.partition.offsets[topic]:
                 delay_s = max(delay_s, claim.delay_s(topic))
-            if end > claim.fetched[topic] and not claim.is_full(topic) and claim.fed_s < self._lag_s:
-                # A transaction's closing marker is no record, and only the consumer has seen it.
-                with contextlib.suppress(IllegalStateError):
-                    starved |= end > await self._consumer.position(claim.places[topic])
+            starved |= end > claim.fetched[topic] and not claim.is_full(topic) and claim.fed_s < self._lag_s
         self._starved_s = self._starved_s + now_s - self._lag_s if starved else 0.0
         self._lag_s = now_s
         unsaved_s = max((now_s - c.saved_s for c in self._claims.values() if not c.is_saved), default=0.0)

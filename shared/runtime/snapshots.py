@@ -4,15 +4,16 @@ Snapshots take turns in two slots, and a chunk's key is its slot and index. So c
 last two with no tombstones, and a crash halfway through one leaves the other whole.
 """
 
-import hashlib
 import struct
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+import google_crc32c
+
 from swaywatch.shared.runtime.step import Record
 
 CHUNK_BYTES = 900_000
-_HEADER = struct.Struct("<4sB32sII")  # magic, slot, SHA-256 of the whole, index, count
+_HEADER = struct.Struct("<4sBIII")  # magic, slot, CRC-32C of the whole, index, count
 _MAGIC = b"SWS1"
 
 
@@ -31,15 +32,13 @@ def snapshot_records(snapshot: Snapshot) -> Iterator[tuple[bytes, bytes]]:
         yield b"%d/%d" % (slot, index), header + memoryview(data)[at : at + CHUNK_BYTES]
 
 
-def _digest(slot: int, data: bytes) -> bytes:
-    digest = hashlib.sha256(data)
-    digest.update(bytes([slot]))
-    return digest.digest()
+def _digest(slot: int, data: bytes) -> int:
+    return int(google_crc32c.extend(slot, data))
 
 
 def newest_snapshot(records: Iterable[Record]) -> Snapshot | None:
     """The last snapshot among `records` that is complete and matches its checksum."""
-    parts: dict[tuple[int, bytes], dict[int, bytes]] = {}
+    parts: dict[tuple[int, int], dict[int, bytes]] = {}
     for record in reversed(list(records)):
         if len(record.value) < _HEADER.size or not record.value.startswith(_MAGIC):
             continue

@@ -21,7 +21,13 @@ from numba.core import caching
 from swaywatch.shared.arrays import Octets
 from swaywatch.shared.messages.batches import TARGET_RECORD_BYTES, VERSION
 from swaywatch.shared.messages.links import MAX_ID_BYTES
-from swaywatch.shared.messages.results import FORECAST_KNOTS, FORECAST_STEP_S, THETA_COLUMNS, Reason
+from swaywatch.shared.messages.results import (
+    FORECAST_KNOTS,
+    FORECAST_STEP_S,
+    STRONG_CORRELATION,
+    THETA_COLUMNS,
+    Reason,
+)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 # One element of a structured array, read and written by field inside kernels.
@@ -46,12 +52,14 @@ def _digest(folder: Path) -> str:
     constants = ("kernels.py", "algebra.py", "messages/channels.py", "messages/radio.py")
     folders = dict.fromkeys((folder, _SHARED / "bulk"))
     sources = [
-        *(path for f in folders for path in sorted(f.glob("*.py"))),
+        *(path for f in folders for path in sorted(f.rglob("*.py"))),
         *(_SHARED / name for name in constants),
     ]
     sources = [path for path in sources if path.name not in ("model.py", "step.py")]
     limits = VERSION, TARGET_RECORD_BYTES, MAX_ID_BYTES
-    layout = repr((list(Reason), THETA_COLUMNS, FORECAST_STEP_S, FORECAST_KNOTS, limits)).encode()
+    layout = repr(
+        (list(Reason), THETA_COLUMNS, FORECAST_STEP_S, FORECAST_KNOTS, STRONG_CORRELATION, limits)
+    ).encode()
     return hashlib.sha256(b"".join([layout, *(path.read_bytes() for path in sources)])).hexdigest()[:16]
 
 

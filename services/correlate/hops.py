@@ -6,128 +6,148 @@ with both ends therefore has the same values whatever the order of arrival.
 
 import math
 import struct
-from typing import NamedTuple
 
 import msgspec
+import numpy as np
 
-from swaywatch.services.correlate.split import CLEAR_SKY, PATH_FADE_DB, SPLITTER, below_clear_db, split
-from swaywatch.shared.messages.results import HopEnd, HopSecond, Summary
+from swaywatch.services.correlate.split import CLEAR_SKY, PATH_FADE_DB, below_clear_db
+from swaywatch.shared.kernels import Fields, inner, kernel
+from swaywatch.shared.messages.results import EndSecond, HopEnd, HopSecond
 
 # How far one end may run ahead of the other and still be paired.
 MOST_WAITING_S = 600
 
+# An EndSecond, as it waits.
+_SEEN = np.dtype(
+    [
+        ("second", "<i8"),
+        ("epoch", "<i4"),
+        *((name, "<f4") for name in ("loss_db", "offset_db", "peak_db", "path_dbm", "path_fade_db")),
+        *((name, "u1") for name in ("valid", "is_blamed", "far_sway")),
+    ]
+)
+_PACKED, _SECOND = struct.Struct("<qi5f3?"), struct.Struct("<q")
+# Of the level with both ends' losses removed.
+_CLEAR = np.dtype([("epoch", "<i8"), ("sky", CLEAR_SKY)])
 
-class _Seen(NamedTuple):
-    """One second at one end. Losses are the second's means, which add up along a hop as peaks do not."""
-
-    second: int
-    epoch: int
-    loss_db: float
-    offset_db: float
-    peak_db: float
-    path_dbm: float  # with the other end's loss still in it; NaN without RSSI
-    path_fade_db: float
-    valid: bool
-    sway: bool
-    far_sway: bool
-    misaligned: bool
-
-
-_PACKED = struct.Struct("<qi5f4?")
+# Whether it is blamed, and the fields of a HopEnd from `valid` on, with NaN for None.
+_Figures = tuple[bool, bool, float, float, float, float]
 
 
-class _End(msgspec.Struct):
-    last: tuple[int, int] = (-1, 0)  # epoch and second
-    splitter: bytearray = msgspec.field(default_factory=lambda: bytearray(SPLITTER.itemsize))
-    # With both ends' losses removed.
-    clear: bytearray = msgspec.field(default_factory=lambda: bytearray(CLEAR_SKY.itemsize))
-    clear_epoch: int = -1
+class _End(msgspec.Struct, gc=False):
+    link: str
+    epoch: int = -1
+    second: int = 0
+    clear: bytearray = msgspec.field(default_factory=lambda: bytearray(_CLEAR.itemsize))
     waiting: bytearray = msgspec.field(default_factory=bytearray)
 
-    def take(self, second: int) -> _Seen | None:
-        while self.waiting and (seen := _Seen(*_PACKED.unpack_from(self.waiting))).second <= second:
+    def take(self, second: int) -> bytes | None:
+        while self.waiting and (oldest := _SECOND.unpack_from(self.waiting)[0]) <= second:
+            seen = bytes(self.waiting[: _PACKED.size])
             del self.waiting[: _PACKED.size]
-            if seen.second == second:
+            if oldest == second:
                 return seen
         return None
 
 
-class Hop(msgspec.Struct):
-    ends: dict[str, _End] = {}
+class Hop(msgspec.Struct, gc=False):
+    latest: _End | None = None
+    other: _End | None = None
     heard_ms: int = 0
 
-    def add(self, hop: str, summary: Summary) -> HopSecond | None:
-        """None for a summary that has come before."""
-        link, end = summary.link, self.ends.pop(summary.link, None) or _End()
-        # If a radio is replaced under a new id, the end that has been quiet for longest makes way.
-        if len(self.ends) > 1:
-            del self.ends[next(iter(self.ends))]
-        other_link, other = next(iter(self.ends.items()), ("", None))
-        self.ends[link] = end
-        if (summary.epoch, summary.second) <= end.last:
-            return None
-        if summary.epoch != end.last[0]:
-            end.splitter = bytearray(SPLITTER.itemsize)
-            if summary.second <= end.last[1]:
-                end.waiting.clear()
-        end.last = summary.epoch, summary.second
-
-        packed = _pack(summary, end.splitter)
-        seen = _Seen(*_PACKED.unpack(packed))
-        if other and (other_seen := other.take(summary.second)):
-            return _paired(
-                hop, sorted([(link, end, seen), (other_link, other, other_seen)], key=lambda e: e[0])
+    def add(self, now: EndSecond) -> HopSecond | None:
+        """None for a second that has come before."""
+        end, other = self.latest, self.other
+        if end is None or end.link != now.link:
+            # If a radio is replaced under a new id, the end that has been quiet for longest makes way.
+            end, other = self.latest, self.other = (
+                other if other and other.link == now.link else _End(now.link),
+                end,
             )
-        end.waiting += packed
+        if now.epoch < end.epoch or (now.second <= end.second and now.epoch == end.epoch):
+            return None
+        if now.second <= end.second:
+            end.waiting.clear()
+        end.epoch, end.second = now.epoch, now.second
+        seen = _PACKED.pack(
+            now.second, now.epoch % 2**31, now.loss_db, now.offset_db, now.peak_db, now.path_dbm,
+            now.path_fade_db, now.valid, now.is_blamed, now.far_sway,
+        )  # fmt: skip
+        if other and (other_seen := other.take(now.second)):
+            if other.link < end.link:
+                end, seen, other, other_seen = other, other_seen, end, seen
+            is_fade, path_db, first, second = _pair(seen, end.clear, other_seen, other.clear)
+            blamed = [end.link] * first[0] + [other.link] * second[0]
+            return HopSecond(
+                now.hop, now.second, blamed, is_fade, path_db, [_row(end, first), _row(other, second)]
+            )
+        end.waiting += seen
         del end.waiting[: -MOST_WAITING_S * _PACKED.size]
-        return _row(
-            hop,
-            seen.second,
-            seen.path_fade_db,
-            [_end_row(link, seen, None)],
-            [link] * (seen.sway or seen.misaligned),
-        )
+        is_fade, path_db, first = _alone(seen)
+        return HopSecond(now.hop, now.second, [end.link] * first[0], is_fade, path_db, [_row(end, first)])
 
 
-def _pack(summary: Summary, splitter: bytearray) -> bytes:
-    causes = split(splitter, summary)
-    path_dbm = math.nan if summary.path_level_dbm is None else summary.path_level_dbm
-    losses_db = summary.loss_mean_db, min(summary.offset_db, summary.loss_mean_db), summary.loss_peak_db
-    flags = summary.valid, causes.sway, causes.far_sway, causes.misaligned
-    return _PACKED.pack(
-        summary.second, summary.epoch % 2**31, *losses_db, path_dbm, causes.path_fade_db, *flags
+def _row(end: _End, figures: _Figures) -> HopEnd:
+    _, valid, sway_db, offset_db, peak_db, unexplained_db = figures
+    return HopEnd(
+        end.link, valid, sway_db, offset_db, peak_db, None if math.isnan(unexplained_db) else unexplained_db
     )
 
 
-def _paired(hop: str, ends: list[tuple[str, _End, _Seen]]) -> HopSecond:
-    fades_db, blamed = [], []
-    for (link, end, seen), (_, _, far) in zip(ends, ends[::-1], strict=True):
-        if seen.epoch != end.clear_epoch:
-            end.clear, end.clear_epoch = bytearray(CLEAR_SKY.itemsize), seen.epoch
-        is_exact = seen.valid and far.valid and not math.isnan(seen.path_dbm)
-        fades_db.append(below_clear_db(end.clear, seen.path_dbm + far.loss_db) if is_exact else None)
-        # An end that cannot see itself is blamed for the ripple that the other end cannot explain.
-        if seen.sway or seen.misaligned or (far.far_sway and far.valid and not seen.valid):
-            blamed.append(link)
+@kernel
+def _alone(packed: bytes) -> tuple[bool, float, _Figures]:
+    seen = np.frombuffer(packed, _SEEN)[0]
+    path_db = np.float64(seen.path_fade_db)
+    return bool(path_db >= PATH_FADE_DB), _hundredths(path_db), _figures(seen, False, math.nan)
+
+
+@kernel
+def _pair(
+    first: bytes, first_clear: bytearray, second: bytes, second_clear: bytearray
+) -> tuple[bool, float, _Figures, _Figures]:
+    a, b = np.frombuffer(first, _SEEN)[0], np.frombuffer(second, _SEEN)[0]
+    a_db = _fade_db(np.frombuffer(first_clear, _CLEAR)[0], a, b)
+    b_db = _fade_db(np.frombuffer(second_clear, _CLEAR)[0], b, a)
     # Rain fades both directions. What only one of them has lost is not the path's doing.
-    known_db = [fade_db for fade_db in fades_db if fade_db is not None]
-    path_db = min(known_db) if known_db else max(seen.path_fade_db for _, _, seen in ends)
-    rows = [
-        _end_row(link, seen, None if fade_db is None else _hundredths(fade_db - path_db))
-        for (link, _, seen), fade_db in zip(ends, fades_db, strict=True)
-    ]
-    return _row(hop, ends[0][2].second, path_db, rows, blamed)
+    path_db = np.fmin(a_db, b_db)
+    if math.isnan(path_db):
+        path_db = np.float64(max(a.path_fade_db, b.path_fade_db))
+    a_figures, b_figures = (
+        _figures(a, _gives_away(b, a), a_db - path_db),
+        _figures(b, _gives_away(a, b), b_db - path_db),
+    )
+    return path_db >= PATH_FADE_DB, _hundredths(path_db), a_figures, b_figures
 
 
-def _end_row(link: str, seen: _Seen, unexplained_db: float | None) -> HopEnd:
-    sway_db, offset_db = _hundredths(seen.loss_db - seen.offset_db), _hundredths(seen.offset_db)
-    return HopEnd(link, seen.valid, sway_db, offset_db, _hundredths(seen.peak_db), unexplained_db)
+@inner
+def _fade_db(clear: Fields, seen: Fields, far: Fields) -> float:
+    """NaN unless both ends know their loss."""
+    if seen.epoch != clear.epoch:
+        clear.epoch, clear.sky.levels = seen.epoch, 0
+    if not seen.valid or not far.valid or math.isnan(seen.path_dbm):
+        return math.nan
+    return below_clear_db(clear.sky, np.float64(seen.path_dbm) + np.float64(far.loss_db))
 
 
-def _row(hop: str, second: int, path_db: float, ends: list[HopEnd], blamed: list[str]) -> HopSecond:
-    return HopSecond(hop, second, blamed, path_db >= PATH_FADE_DB, _hundredths(path_db), ends)
+@inner
+def _gives_away(far: Fields, seen: Fields) -> bool:
+    """An end that cannot see itself is blamed for the ripple that the other end cannot explain."""
+    return far.far_sway != 0 and far.valid != 0 and seen.valid == 0
 
 
+@inner
+def _figures(seen: Fields, is_given_away: bool, unexplained_db: float) -> _Figures:
+    offset_db = np.float64(min(seen.offset_db, seen.loss_db))
+    return (
+        is_given_away or seen.is_blamed != 0,
+        seen.valid != 0,
+        _hundredths(np.float64(seen.loss_db) - offset_db),
+        _hundredths(offset_db),
+        _hundredths(np.float64(seen.peak_db)),
+        _hundredths(unexplained_db),
+    )
+
+
+@inner
 def _hundredths(value: float) -> float:
-    """Several times quicker than round(value, 2)."""
-    return (value * 100 + 0.5) // 1 / 100
+    return np.floor(value * 100 + 0.5) / 100

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from swaywatch.services.correlate.motion import POINTS, RATE_HZ, STATE
+from swaywatch.services.correlate.motion import POINTS, RATE_HZ
 from swaywatch.shared.arrays import Floats
-from swaywatch.shared.kernels import Fields, inner, kernel
+from swaywatch.shared.kernels import Fields, inner
 
 _LEVEL_ROW = 3
 _BINS_PER_HZ = POINTS / RATE_HZ
@@ -15,14 +15,17 @@ _FEWEST_SWINGS = 6
 
 # numpy's FFT cannot be called from a kernel, and a call from Python costs more than the transform.
 _HANN = np.sin(np.pi * (np.arange(POINTS) + 0.5) / POINTS).round(12) ** 2
-_COS, _SIN = (wave(-2 * np.pi * np.arange(POINTS // 2) / POINTS).round(12) for wave in (np.cos, np.sin))
+_HALF, _STAGES = POINTS // 2, 9
+# Pease's form, in which every stage is the same long loop and runs in vector instructions.
+_TURNS = np.array([np.arange(_HALF) >> shift << shift for shift in reversed(range(_STAGES))])
+_COS, _SIN = (wave(-2 * np.pi * _TURNS / POINTS).round(12) for wave in (np.cos, np.sin))
+WORK = 4, POINTS  # the shape of the scratch array
 _REVERSED = np.array([int(f"{k:09b}"[::-1], 2) for k in range(POINTS)])
 
 
-@kernel
-def own_mode(state: bytearray, axis: int) -> tuple[float, float]:
+@inner
+def own_mode(s: Fields, axis: int, work: Floats) -> tuple[float, float]:
     """The strongest frequency of the angle about a gyro axis; and its damping ratio, or 0 if unknown."""
-    s, work = np.frombuffer(state, STATE)[0], np.empty((2, POINTS))
     _power(s, axis, work)
     at = _FIRST_BIN
     for k in range(_FIRST_BIN, _LAST_BIN):
@@ -31,10 +34,9 @@ def own_mode(state: bytearray, axis: int) -> tuple[float, float]:
     return hz, _damping_ratio(s, axis, work[0]) if s.unbroken >= POINTS else 0.0
 
 
-@kernel
-def far_hz(state: bytearray) -> float:
+@inner
+def far_hz(s: Fields, work: Floats) -> float:
     """The far mast's frequency, from the level alone (appendix G)."""
-    s, work = np.frombuffer(state, STATE)[0], np.empty((2, POINTS))
     _power(s, _LEVEL_ROW, work)
     power, at = work[0], _FIRST_BIN
     for k in range(_FIRST_BIN, _LAST_BIN):
@@ -49,20 +51,26 @@ def far_hz(state: bytearray) -> float:
 @inner
 def _power(s: Fields, row: int, work: Floats) -> None:
     """Leaves the power spectrum of a row of the ring in work[0]."""
-    real, imag = work[0], work[1]
     for k in range(POINTS):
-        real[_REVERSED[k]], imag[k] = _HANN[k] * s.ring[row, (s.head + k) & (POINTS - 1)], 0.0
-    half = 1
-    while half < POINTS:
-        for j in range(half):
-            cos, sin = _COS[j * (POINTS // 2 // half)], _SIN[j * (POINTS // 2 // half)]
-            for first in range(j, POINTS, 2 * half):
-                a, b = np.uint64(first), np.uint64(first + half)
-                x, y = cos * real[b] - sin * imag[b], cos * imag[b] + sin * real[b]
-                real[a], imag[a], real[b], imag[b] = real[a] + x, imag[a] + y, real[a] - x, imag[a] - y
-        half *= 2
+        work[2, k], work[3, k] = (
+            _HANN[_REVERSED[k]] * s.ring[row, (s.head + _REVERSED[k]) & (POINTS - 1)],
+            0.0,
+        )
+    for stage in range(_STAGES):
+        to = 2 * (stage & 1)
+        _butterflies(work[2 - to], work[3 - to], work[to], work[to + 1], _COS[stage], _SIN[stage])
     for k in range(POINTS):
-        real[k] = real[k] ** 2 + imag[k] ** 2 + 1e-30
+        work[0, k] = work[0, k] ** 2 + work[1, k] ** 2 + 1e-30
+
+
+@inner
+def _butterflies(
+    real: Floats, imag: Floats, new_real: Floats, new_imag: Floats, cos: Floats, sin: Floats
+) -> None:
+    for k in range(_HALF):
+        a, b, c, d = real[2 * k], imag[2 * k], real[2 * k + 1], imag[2 * k + 1]
+        x, y = cos[k] * c - sin[k] * d, cos[k] * d + sin[k] * c
+        new_real[k], new_imag[k], new_real[k + _HALF], new_imag[k + _HALF] = a + x, b + y, a - x, b - y
 
 
 @inner

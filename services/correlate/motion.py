@@ -9,8 +9,8 @@ import numpy as np
 
 from swaywatch.shared.algebra import across, add_scaled, dot, unit, vector
 from swaywatch.shared.arrays import Ints, Singles
-from swaywatch.shared.kernels import Fields, inner, kernel
-from swaywatch.shared.messages.channels import GYRO_X, LEVEL, WIDTH
+from swaywatch.shared.kernels import Fields, inner
+from swaywatch.shared.messages.channels import GYRO_X, LEVEL
 
 RATE_HZ = 50
 POINTS = 512
@@ -42,20 +42,18 @@ STATE = np.dtype(
         ("ring", "<f4", (4, POINTS)),  # the three gyro axes and the level
     ]
 )
+SIGNALS = 13, _LAGS + RATE_HZ  # the shape of `digest`'s scratch array
 
 
-@kernel
+@inner
 def digest(
-    state: bytearray, times: bytearray, rows: bytearray
+    s: Fields, time_us: Ints, values: Singles, signals: Singles
 ) -> tuple[float, float, int, int, float, float]:
     """Takes in one second of samples.
 
     Returns the peak correlation without and with doubling; the channel that has the higher; the gyro axis
     that turns most, and its RMS angle; and the mast's largest lean in this second, in degrees.
     """
-    s, time_us = np.frombuffer(state, STATE)[0], np.frombuffer(times, np.int64)
-    values = np.frombuffer(rows, np.float32).reshape(len(time_us), WIDTH)
-    signals = np.empty((13, _LAGS + RATE_HZ), np.float32)
     count, lean_deg = _filter_cells(s, time_us, values, signals)
     _add_products(s, signals, count)
     plain, plain_channel = _peak(s, 0, 0)
@@ -67,19 +65,19 @@ def digest(
     return plain, doubled, channel, axis, math.sqrt(s.angle_energy[axis] / s.weight), lean_deg
 
 
-@kernel
-def gyro_correlation(state: bytearray) -> float:
+@inner
+def gyro_correlation(s: Fields) -> float:
     """The peak correlation, with or without doubling, of the gyro alone."""
-    s, best = np.frombuffer(state, STATE)[0], 0.0
+    best = 0.0
     for first in range(0, 2 * _IMU, _IMU):
         best = max(best, _peak(s, first, GYRO_X)[0])
     return best
 
 
-@kernel
-def still_turns(state: bytearray, axis: int) -> bool:
+@inner
+def still_turns(s: Fields, axis: int) -> bool:
     """False if the RMS angle is only the memory of a turn that has ended."""
-    s, energy = np.frombuffer(state, STATE)[0], 0.0
+    energy = 0.0
     for k in range(RATE_HZ):
         energy += s.ring[axis, (s.head - 1 - k) % POINTS] ** 2
     return bool(energy / RATE_HZ > 0.05 * s.energy[GYRO_X + axis] / s.weight)

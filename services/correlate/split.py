@@ -4,9 +4,7 @@ import math
 
 import numpy as np
 
-from swaywatch.services.correlate.mast import balance
-from swaywatch.shared.kernels import Fields, inner, kernel
-from swaywatch.shared.messages.results import Causes, Reason, Summary
+from swaywatch.shared.kernels import Fields, inner
 
 HARMFUL_DB = 1.0
 PATH_FADE_DB = 2.5
@@ -23,65 +21,32 @@ _CLEAR_SINKS_DB_PER_S = 0.5 / 3600
 # Only a level that has lasted a third of this is kept, so a short error of θ cannot raise it for good.
 _CLEAR_OVER_S = 31
 
-
-_GAP, _NO_GYRO = Reason.GAP, Reason.NO_GYRO
-# While θ is this unsure, in beamwidths, the turning may yet prove to be roll.
-_UNSURE = 0.15
-
-_CLEAR = [
-    ("levels_dbm", "<f8", _CLEAR_OVER_S),
-    ("sorted_dbm", "<f8", _CLEAR_OVER_S),
-    ("levels", "<i8"),
-    ("clear_dbm", "<f8"),
-]
-CLEAR_SKY = np.dtype(_CLEAR)
+CLEAR_SKY = np.dtype(
+    [
+        ("levels_dbm", "<f8", _CLEAR_OVER_S),
+        ("sorted_dbm", "<f8", _CLEAR_OVER_S),
+        ("levels", "<i8"),
+        ("clear_dbm", "<f8"),
+    ]
+)
 _SECOND = ("loss_min_db", "loss_peak_db", "swing_low_deg", "swing_high_deg", "path_peak_dbm", "ripple_db")
 SPLITTER = np.dtype(
     [
-        *_CLEAR,
+        ("sky", CLEAR_SKY),
         ("second", "<i8", _DIPS_WITHIN_S),
         ("has", "<i8", _DIPS_WITHIN_S),
         *((name, "<f8", _DIPS_WITHIN_S) for name in _SECOND),
     ]
 )
 
-
-def split(state: bytearray, now: Summary) -> Causes:
-    """`state` is one link's SPLITTER."""
-    causes = Causes(now.link, now.epoch, now.second, now.samples)
-    if now.reason and now.reason is not _GAP and now.reason is not _NO_GYRO:
-        return causes
-    level_dbm, mean_dbm, peak_dbm = now.level_min_dbm, now.path_level_dbm, now.path_peak_dbm
-    if level_dbm is None or mean_dbm is None or peak_dbm is None:
-        level_dbm = mean_dbm = peak_dbm = math.nan
-    is_unsure = now.theta_std_deg > _UNSURE * now.beamwidth_deg and now.level_min_dbm is not None
-    flags, low_deg, high_deg, parts_db = _split(
-        state, now.second, now.loss_min_db, now.loss_peak_db, is_unsure,
-        now.swing_low_deg, now.swing_high_deg, now.offset_db, level_dbm, now.loss_at_min_db,
-        mean_dbm, peak_dbm, now.ripple_db,
-    )  # fmt: skip
-    causes.sway, causes.far_sway, causes.path_fade, causes.misaligned = flags
-    (
-        causes.fade_db,
-        causes.sway_db,
-        causes.far_sway_db,
-        causes.path_fade_db,
-        causes.misaligned_db,
-        causes.unexplained_db,
-    ) = parts_db
-    if causes.sway and now.offset_deg is not None:
-        causes.balance = balance(low_deg, high_deg)
-    return causes
+# Sway, far sway, path fade and misaligned; the swing's recent extremes; and the fade with its five parts.
+Split = tuple[tuple[bool, bool, bool, bool], float, float, tuple[float, float, float, float, float, float]]
+NO_SPLIT: Split = (False, False, False, False), 0.0, 0.0, (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
 
 
-def forget_recent(state: bytearray) -> None:
-    """Drops the seconds from which flags linger, and keeps the clear sky."""
-    np.frombuffer(state, SPLITTER)["has"] = 0
-
-
-@kernel
-def _split(
-    state: bytearray,
+@inner
+def split(
+    s: Fields,
     second: int,
     loss_min_db: float,
     loss_peak_db: float,
@@ -94,8 +59,9 @@ def _split(
     path_dbm: float,
     crest_dbm: float,
     ripple_db: float,
-) -> tuple[tuple[bool, bool, bool, bool], float, float, tuple[float, float, float, float, float, float]]:
-    s, slot = np.frombuffer(state, SPLITTER)[0], second % _DIPS_WITHIN_S
+) -> Split:
+    """`s` is a SPLITTER. Without RSSI the three levels are NaN."""
+    slot = second % _DIPS_WITHIN_S
     s.second[slot], s.has[slot], s.path_peak_dbm[slot], s.ripple_db[slot] = second, 1, crest_dbm, ripple_db
     s.loss_min_db[slot], s.loss_peak_db[slot] = (
         (math.inf, -math.inf) if is_unsure else (loss_min_db, loss_peak_db)
@@ -121,7 +87,7 @@ def _split(
         own_db, rest_db, path_db = (
             loss_at_min_db,
             path_dbm - level_dbm - loss_at_min_db,
-            _below_clear_db(s, path_dbm),
+            below_clear_db(s.sky, path_dbm),
         )
         far_sway = ripples and ripple_db >= max(HARMFUL_DB, _FLICKER * (path_db + swing_db))
     misaligned_db, far_db = min(offset_db, own_db), max(rest_db, 0.0) * far_sway
@@ -131,14 +97,8 @@ def _split(
     return flags, low_deg, high_deg, own + others
 
 
-@kernel
-def below_clear_db(state: bytearray, level_dbm: float) -> float:
-    """`state` is a CLEAR_SKY."""
-    return _below_clear_db(np.frombuffer(state, CLEAR_SKY)[0], level_dbm)
-
-
 @inner
-def _below_clear_db(s: Fields, level_dbm: float) -> float:
+def below_clear_db(s: Fields, level_dbm: float) -> float:
     """Takes in one second's level. Clear sky is the highest that the path has held for some seconds."""
     slot, at = s.levels % _CLEAR_OVER_S, min(s.levels, _CLEAR_OVER_S - 1)
     if s.levels >= _CLEAR_OVER_S:

@@ -1,29 +1,28 @@
 """Correlate's step: when a second closes, waits for its summary and names its causes; and pairs hops."""
 
-from contextlib import closing
-
 import msgspec
 from msgspec.structs import replace
 
+from swaywatch.services.correlate.events.spells import Events
 from swaywatch.services.correlate.hops import Hop
 from swaywatch.services.correlate.track import Track
-from swaywatch.shared.bulk.follow import LinkItem, followed_links
-from swaywatch.shared.bulk.gather import follow_seconds, nothing_gathered
-from swaywatch.shared.bulk.roster import Roster
-from swaywatch.shared.messages.batches import Position
+from swaywatch.shared.bulk.follow import followed_links
+from swaywatch.shared.bulk.gather import By, Ending, Seconds
 from swaywatch.shared.messages.results import Summary
-from swaywatch.shared.messages.samples import Eviction, Frame, Settings
+from swaywatch.shared.messages.samples import Settings
 from swaywatch.shared.messages.topics import Topic
 from swaywatch.shared.runtime.join import Join
 from swaywatch.shared.runtime.step import Cursor, Inputs, LinkStatus, Outbox, Service
 
 _HOP_FORGOTTEN_MS = 3_600_000
+# Reading a member off its enum is slow.
+_CAUSES, _HOP_ENDS, _HOPS = Topic.CAUSES, Topic.HOP_ENDS, Topic.HOPS
 
 
 class CorrelateState(msgspec.Struct):
     settings: dict[str, Settings] = {}
     tracks: dict[str, Track] = {}
-    gathered: Roster = msgspec.field(default_factory=nothing_gathered)
+    seconds: Seconds = msgspec.field(default_factory=Seconds)
     summaries: Join[Summary] = msgspec.field(default_factory=Join)
     hops: dict[str, Hop] = {}
     hops_swept_ms: int = 0
@@ -31,63 +30,65 @@ class CorrelateState(msgspec.Struct):
 
 def step(state: CorrelateState, inputs: Inputs, out: Outbox) -> None:
     samples, side = inputs[Topic.SAMPLES], inputs[Topic.THETA_SUMMARY]
-
-    with closing(follow_seconds(samples, out, state.settings, state.gathered)) as items:
-        for position, item in items:
-            track = state.tracks.get(item.link)
-            if (
-                track is None
-                or type(item) is not Frame
-                or item.second != track.second
-                or item.epoch != track.epoch
-            ):
-                if track and track.is_open:
-                    summary = state.summaries.take(
-                        side, out, position, (item.link, track.epoch, track.second)
-                    )
-                    if summary is None:
-                        break
-                    causes, events = track.close_second(summary, state.settings[item.link].settings)
-                    out.emit(Topic.CAUSES, position, causes)
-                    for event in events:
-                        out.emit(Topic.EVENTS, position, event)
-                track = _move_on(state, item, position, out)
-                if type(item) is Eviction:
-                    state.summaries.forget(item.link, side, out, position)
-            if track is not None and track.is_open and type(item) is Frame:
-                track.time_us += item.time_us
-                track.values += item.values
+    for endings in state.seconds.follow(samples, out, state.settings):
+        state.summaries.read_through(side, out, endings[-1].position)
+        del endings[: _close_seconds(state, endings, side, out)]
+        if endings:
+            break
     state.summaries.read_through(side, out, samples.seen)
     _pair_ends(state, inputs[Topic.HOP_ENDS], out)
 
 
-def _move_on(state: CorrelateState, item: LinkItem, position: Position, out: Outbox) -> Track | None:
-    track = state.tracks.get(item.link)
-    if track and (isinstance(item, Eviction) or (isinstance(item, Frame) and item.epoch != track.epoch)):
-        for event in state.tracks.pop(item.link).events.close_all():
+def _close_seconds(state: CorrelateState, endings: list[Ending], side: Cursor, out: Outbox) -> int:
+    """Returns how many it has used, before one whose summary has not arrived."""
+    for used, ending in enumerate(endings):
+        name, position = ending.link, ending.position
+        track = state.tracks.get(name)
+        if track and track.is_open:
+            summary = state.summaries.take(side, out, position, name, track.epoch, track.second)
+            if summary is None:
+                return used
+            link = state.settings[name].settings
+            causes, events, end = track.close_second(ending.time_us, ending.values, summary, link)
+            out.emit(_CAUSES, position, causes)
+            for event in events:
+                out.emit(Topic.EVENTS, position, event)
+            if end:
+                out.emit_by_key(_HOP_ENDS, end.hop, end)
+        if track and not ending.by and ending.second == track.second + 1 and ending.epoch == track.epoch:
+            track.second, track.is_open = ending.second, True
+        elif ending.by is not By.SILENCE:
+            _move_on(state, track, ending, side, out)
+    return len(endings)
+
+
+def _move_on(state: CorrelateState, track: Track | None, ending: Ending, side: Cursor, out: Outbox) -> None:
+    """To a link's first second, across a gap, into a new epoch, or to its end."""
+    name, position = ending.link, ending.position
+    if track and (ending.by is By.EVICTION or ending.epoch != track.epoch):
+        for event in state.tracks.pop(name).events.close_all():
             out.emit(Topic.EVENTS, position, event)
         track = None
-    if not isinstance(item, Frame):
-        return track
-    if track is None:
-        track = state.tracks[item.link] = Track.start(item)
+    if ending.by is By.EVICTION:
+        state.summaries.forget(name, side, out, position)
+        del state.settings[name]
+    elif track is None:
+        state.tracks[name] = Track(ending.epoch, ending.second, Events(name, ending.epoch))
     elif track.last:
         # Nothing new is known in a gap. Repeating the last causes keeps it from reading as health.
-        for second in range(track.second + 1, item.second):
+        for second in range(track.second + 1, ending.second):
             out.emit(Topic.CAUSES, position, replace(track.last, second=second, samples=0))
-        track.second, track.is_open = item.second, True
-    return track
+        track.second, track.is_open = ending.second, True
 
 
 def _pair_ends(state: CorrelateState, ends: Cursor, out: Outbox) -> None:
     while entries := ends.pending(out):
         record = ends.records[0]
-        for index, (_, summary) in enumerate(entries):
-            if name := summary.hop:
-                hop = state.hops.get(name) or state.hops.setdefault(name, Hop())
-                hop.heard_ms = record.time_ms
-                if row := hop.add(name, summary):
-                    out.emit(Topic.HOPS, (record.offset, index), row)
+        for index, (_, end) in enumerate(entries):
+            hop = state.hops.get(end.hop) or state.hops.setdefault(end.hop, Hop())
+            hop.heard_ms = record.time_ms
+            if row := hop.add(end):
+                out.emit(_HOPS, (record.offset, index), row)
         if record.time_ms - state.hops_swept_ms > _HOP_FORGOTTEN_MS:
             state.hops = {name: hop for name, hop in state.hops.items() if hop.heard_ms > state.hops_swept_ms}
             state.hops_swept_ms = record.time_ms

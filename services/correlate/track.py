@@ -1,57 +1,72 @@
-"""One link in correlate: its open second of samples, and what is said when that second closes."""
+"""One link in correlate, and what is said when its open second closes."""
+
+import math
 
 import msgspec
 
-from swaywatch.services.correlate import modes, motion
 from swaywatch.services.correlate.events.spells import Events
+from swaywatch.services.correlate.mast import balance
+from swaywatch.services.correlate.seconds import STATE, digest, forget_recent, name_causes
 from swaywatch.services.correlate.sensors.faults import Sensors
-from swaywatch.services.correlate.split import SPLITTER, forget_recent, split
 from swaywatch.shared.messages.channels import CHANNELS
 from swaywatch.shared.messages.links import Link
-from swaywatch.shared.messages.results import STRONG_CORRELATION, Causes, Event, Summary
-from swaywatch.shared.messages.samples import Frame
+from swaywatch.shared.messages.results import STRONG_CORRELATION, Causes, EndSecond, Event, Reason, Summary
 
 _AXES = [name.rpartition("_")[0] for name in CHANNELS]
+# For these reasons, the loss comes from the level itself.
+_BY_LEVEL = Reason.WARMING_UP, Reason.NO_GYRO
+_CAN_SPLIT = Reason.NONE, Reason.GAP, Reason.NO_GYRO
+# While θ is this unsure, in beamwidths, the turning may yet prove to be roll.
+_UNSURE = 0.15
 
 
-class Track(msgspec.Struct):
+class Track(msgspec.Struct, gc=False):
     epoch: int
     second: int
     events: Events
     is_open: bool = True
     last: Causes | None = None
-    time_us: bytearray = msgspec.field(default_factory=bytearray)
-    values: bytearray = msgspec.field(default_factory=bytearray)
-    motion: bytearray = msgspec.field(default_factory=lambda: bytearray(motion.STATE.itemsize))
-    splitter: bytearray = msgspec.field(default_factory=lambda: bytearray(SPLITTER.itemsize))
+    state: bytearray = msgspec.field(default_factory=lambda: bytearray(STATE.itemsize))
     sensors: Sensors = msgspec.field(default_factory=Sensors)
 
-    @classmethod
-    def start(cls, frame: Frame) -> "Track":
-        return cls(frame.epoch, frame.second, Events(frame.link, frame.epoch))
-
-    def close_second(self, summary: Summary, link: Link) -> tuple[Causes, list[Event]]:
-        plain, doubled, channel, axis, sway_deg, lean_deg = motion.digest(
-            self.motion, self.time_us, self.values
-        )
-        sensors, known = self.sensors, self.sensors.fault
-        summary = sensors.check(summary, self.values, self.motion, axis, sway_deg, max(plain, doubled))
-        if sensors.fault and not known:
-            forget_recent(self.splitter)
-        causes = self.last = split(self.splitter, summary)
-        self.time_us, self.values, self.is_open = bytearray(), bytearray(), False
-        causes.correlation_plain, causes.correlation_doubled = _short(plain), _short(doubled)
-        causes.correlation = max(causes.correlation_plain, causes.correlation_doubled)
-        if causes.correlation >= STRONG_CORRELATION:
-            causes.correlated_with = _AXES[channel]
-        if causes.far_sway and not causes.sway:
-            causes.sway_hz = _short(modes.far_hz(self.motion))
+    def close_second(
+        self, time_us: bytes, values: bytes, now: Summary, link: Link
+    ) -> tuple[Causes, list[Event], EndSecond | None]:
+        sensors, width_deg = self.sensors, now.beamwidth_deg
+        plain, doubled, channel, axis, sway_deg, lean_deg, findings = digest(
+            self.state, time_us, values, width_deg, now.valid,
+            math.nan if now.reason in _BY_LEVEL else now.loss_min_db, now.loss_peak_db, now.ripple_db, now.offset_db,
+        )  # fmt: skip
+        if (known := sensors.fault) or findings[0]:
+            now = sensors.weigh(now, findings)
+            if sensors.fault and not known:
+                forget_recent(self.state)
+        level_dbm, path_dbm, crest_dbm = now.level_min_dbm, now.path_level_dbm, now.path_peak_dbm
+        is_unsure = now.theta_std_deg > _UNSURE * width_deg and level_dbm is not None
+        if level_dbm is None or path_dbm is None or crest_dbm is None:
+            level_dbm = path_dbm = crest_dbm = math.nan
         # Below this a peak in the spectrum is the gyro's noise.
-        elif sway_deg > 0.005 + 0.002 * summary.beamwidth_deg:
-            hz, damping_ratio = modes.own_mode(self.motion, axis)
-            causes.sway_hz, causes.damping_ratio = _short(hz), _short(damping_ratio) or None
-        return causes, self.events.update(causes, summary, lean_deg, link, sensors)
+        sways = sway_deg > 0.005 + 0.002 * width_deg
+        hz, damping_ratio, (flags, low_deg, high_deg, parts_db) = name_causes(
+            self.state, axis, sways, now.reason in _CAN_SPLIT, now.second, now.loss_min_db, now.loss_peak_db,
+            is_unsure, now.swing_low_deg, now.swing_high_deg, now.offset_db, level_dbm, now.loss_at_min_db,
+            path_dbm, crest_dbm, now.ripple_db,
+        )  # fmt: skip
+        correlation = plain if plain >= doubled else doubled
+        causes = Causes(
+            now.link, now.epoch, now.second, now.samples, hz, correlation, plain, doubled,
+            _AXES[channel] if correlation >= STRONG_CORRELATION else None,
+            balance(low_deg, high_deg) if flags[0] and now.offset_deg is not None else None,
+            damping_ratio or None, *flags, *parts_db,
+        )  # fmt: skip
+        self.last, self.is_open = causes, False
+        events = self.events.update(causes, now, lean_deg, link, sensors)
+        return causes, events, _end_second(now.hop, now, causes) if now.hop else None
 
 
-def _short(value: float) -> float:
-    return (value * 1e4 + 0.5) // 1 / 1e4
+def _end_second(hop: str, now: Summary, causes: Causes) -> EndSecond:
+    return EndSecond(
+        hop, now.link, now.epoch, now.second, now.loss_mean_db, now.offset_db, now.loss_peak_db,
+        math.nan if now.path_level_dbm is None else now.path_level_dbm, causes.path_fade_db,
+        now.valid, causes.sway or causes.misaligned, causes.far_sway,
+    )  # fmt: skip

@@ -51,17 +51,21 @@ def step(state: EstimatorState, inputs: Inputs, out: Outbox) -> None:
     follower = Follower(samples, out, state.settings, take)
     while entry := follower.peek():
         position, item = entry
+        if type(item) is Settings:
+            follower.apply(item)
+            continue
         track, settings = state.tracks.get(item.link), state.settings[item.link]
         if type(item) is not Frame:
             _close_second(track, filters, settings, position, out)
             if type(item) is Eviction:
+                del state.settings[item.link]
                 state.tracks.pop(item.link, None)
                 filters.remove(item.link)
                 state.params.forget(item.link, side, out, position)
-            follower.drop(item)
+            follower.drop()
         elif track is None or track.second != item.second or track.epoch != item.epoch:
             # Wait before anything is written: outputs that share a position must leave together.
-            params = state.params.take(side, out, position, (item.link, item.epoch, item.second))
+            params = state.params.take(side, out, position, item.link, item.epoch, item.second)
             if params is None:
                 follower.pause()
                 break
@@ -72,7 +76,7 @@ def step(state: EstimatorState, inputs: Inputs, out: Outbox) -> None:
             theta = track.model.advance(item)
             if track.calm_deg is None or _has_stirred(theta, track):
                 thetas.add(position, theta)
-            follower.drop(item)
+            follower.drop()
     thetas.end_record()
     state.params.read_through(side, out, samples.seen)
 
@@ -125,8 +129,6 @@ def _close_second(
         track.calm_deg = (
             (summary.theta_rms_deg - reach_deg, summary.theta_rms_deg + reach_deg) if muted else None
         )
-        if summary.hop:
-            out.emit_by_key(Topic.HOP_ENDS, summary.hop, summary)
 
 
 SERVICE = Service(

@@ -4,17 +4,18 @@ import msgspec
 
 from swaywatch.services.features.single_axis.model import SingleAxis
 from swaywatch.services.features.two_axis.model import TwoAxis
-from swaywatch.shared.bulk.gather import follow_seconds, nothing_gathered
-from swaywatch.shared.bulk.roster import Roster
-from swaywatch.shared.messages.batches import Position
+from swaywatch.shared.bulk.gather import By, Ending, Seconds
 from swaywatch.shared.messages.links import Link
 from swaywatch.shared.messages.models import Model
-from swaywatch.shared.messages.samples import Eviction, Frame, Settings
+from swaywatch.shared.messages.samples import Settings
 from swaywatch.shared.messages.topics import Topic
 from swaywatch.shared.runtime.step import Inputs, Outbox, Service
 
+# Reading a member off its enum is slow.
+_PARAMS, _TWO_AXIS = Topic.PARAMS, Model.TWO_AXIS
 
-class Track(msgspec.Struct):
+
+class Track(msgspec.Struct, gc=False):
     epoch: int
     next_second: int  # the first whose parameters are still to be sent
     model: SingleAxis | TwoAxis
@@ -23,31 +24,37 @@ class Track(msgspec.Struct):
 class FeaturesState(msgspec.Struct):
     settings: dict[str, Settings] = {}
     tracks: dict[str, Track] = {}
-    gathered: Roster = msgspec.field(default_factory=nothing_gathered)
+    seconds: Seconds = msgspec.field(default_factory=Seconds)
 
 
 def step(state: FeaturesState, inputs: Inputs, out: Outbox) -> None:
-    for position, item in follow_seconds(inputs[Topic.SAMPLES], out, state.settings, state.gathered):
-        if type(item) is Frame:
-            track = state.tracks.get(item.link)
-            if track is None or item.second + 2 > track.next_second or item.epoch != track.epoch:
-                track = _begin_second(state, item, position, out)
-            track.model.add(item)
-        elif type(item) is Eviction:
-            state.tracks.pop(item.link, None)
+    for endings in state.seconds.follow(inputs[Topic.SAMPLES], out, state.settings):
+        for ending in endings:
+            if not ending.by:
+                _begin_second(state, ending, out)
+            elif ending.by is By.EVICTION:
+                state.tracks.pop(ending.link, None)
+                del state.settings[ending.link]
 
 
-def _begin_second(state: FeaturesState, frame: Frame, position: Position, out: Outbox) -> Track:
-    track, link = state.tracks.get(frame.link), state.settings[frame.link].settings
-    if track is None or track.epoch != frame.epoch:
-        track = state.tracks[frame.link] = Track(frame.epoch, frame.second, _new_model(link, frame.second))
-    elif isinstance(track.model, TwoAxis) != (link.model == Model.TWO_AXIS):
-        track.model = _new_model(link, frame.second)
+def _begin_second(state: FeaturesState, ending: Ending, out: Outbox) -> None:
+    name, epoch, now, time_us, values = (
+        ending.link,
+        ending.epoch,
+        ending.second,
+        ending.time_us,
+        ending.values,
+    )
+    track, link = state.tracks.get(name), state.settings[name].settings
+    if track is None or track.epoch != epoch:
+        track = state.tracks[name] = Track(epoch, now, _new_model(link, now))
+        time_us = values = b""
+    elif (type(track.model) is TwoAxis) != (link.model == _TWO_AXIS):
+        track.model, time_us, values = _new_model(link, now), b"", b""
     # A new link, or one back from a gap, has not had the parameters of its present second either.
-    for second in range(max(track.next_second, frame.second), frame.second + 2):
-        out.emit(Topic.PARAMS, position, track.model.params(frame, second, link))
-    track.next_second = frame.second + 2
-    return track
+    for second in range(max(track.next_second, now), now + 2):
+        out.emit(_PARAMS, ending.position, track.model.params(name, epoch, second, link, time_us, values))
+        track.next_second, time_us, values = second + 1, b"", b""
 
 
 def _new_model(link: Link, second: int) -> SingleAxis | TwoAxis:

@@ -39,4 +39,4 @@ class IngestState(msgspec.Struct):
 
     def unheard_since(self, then_ms: int) -> list[str]:
         slots = np.flatnonzero(self.lanes.rows.view(LANE)["heard_ms"] <= then_ms)
-        return [self.lanes.link(slot) for slot in slots.tolist()]
+        return [self.lanes.links[slot] for slot in slots.tolist()]

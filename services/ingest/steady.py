@@ -100,7 +100,7 @@ def pass_records(
 def pass_frames(
     rows: Octets, index: Octets, packer: Octets, value: bytes, at: int, offset: int, place: int, now_ms: int
 ) -> tuple[int, int, int]:
-    """Takes the frames of one record, from byte `at`. Returns the place, start and end of one that it leaves."""
+    """Takes one record's frames, from byte `at`. Returns the place, start and end of one that it leaves."""
     lanes, keys = np.frombuffer(rows, LANE), np.frombuffer(index, np.int64)
     packed, data = np.frombuffer(packer, PACKED)[0], np.frombuffer(value, np.uint8)
     time_us, samples = np.empty(MAX_FRAME_SAMPLES, np.int64), np.empty((MAX_FRAME_SAMPLES, WIDTH), np.float32)

@@ -30,13 +30,13 @@ def followed_links(state: _HasSettings) -> list[LinkStatus]:
 
 
 class Follower:
-    """For one turn. It keeps `settings` current, and passes over the items of a link that has none."""
+    """For one turn. It passes over the items of a link that has no settings."""
 
     def __init__(self, samples: Cursor, out: Outbox, settings: dict[str, Settings], take: Taker) -> None:
         self._samples, self._out, self._settings, self._take = samples, out, settings, take
         self._record, self._items, self._at = samples.opened or (b"", None, 0)
 
-    def peek(self) -> tuple[Position, LinkItem] | None:
+    def peek(self) -> tuple[Position, SampleItem] | None:
         """The next item that `take` leaves. Unless it is dropped, it is offered to `take` again."""
         while self._items is not None or self._open():
             self._at = at = self._take(self._record, self._items, self._at)
@@ -55,24 +55,26 @@ class Follower:
             except (ValueError, RecursionError, msgspec.DecodeError) as problem:
                 self._reject(f"item {at} is no {Topic.SAMPLES} item: {problem}")
             else:
-                if type(item) is Settings:
-                    if (old := self._settings.get(item.link)) is None or item.version > old.version:
-                        self._settings[item.link] = item
-                elif has_position and item.link in self._settings:
+                if type(item) is Settings or (has_position and item.link in self._settings):
                     return (offset, index), item
             self._at += 1
         return None
 
-    def drop(self, item: LinkItem) -> None:
+    def drop(self) -> None:
         self._at += 1
-        if type(item) is Eviction:
-            del self._settings[item.link]
+
+    def apply(self, item: Settings) -> None:
+        """Drops it too."""
+        if (old := self._settings.get(item.link)) is None or item.version > old.version:
+            self._settings[item.link] = item
+        self.drop()
 
     def pause(self) -> None:
         """Brings the cursor up to date. Call it to leave before `peek` has run out."""
-        self._samples.opened = self._record, self._items, self._at
-        if self._at:
-            self._samples.seen = ITEM_START.unpack_from(self._items, (self._at - 1) * ITEM_BYTES)[:2]
+        if self._items is not None:
+            self._samples.opened = self._record, self._items, self._at
+            if self._at:
+                self._samples.seen = ITEM_START.unpack_from(self._items, (self._at - 1) * ITEM_BYTES)[:2]
 
     def _open(self) -> bool:
         while self._samples.records:

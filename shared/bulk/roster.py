@@ -24,16 +24,12 @@ class Roster:
 
     def __init__(self, row_bytes: int, rows: bytes = b"") -> None:
         self.row_bytes = row_bytes
-        self.slots: dict[str, int] = {}
         self._room = self.rows = _aligned(len(rows))
         self.rows[:] = np.frombuffer(rows, np.uint8)
-        for slot in range(len(rows) // row_bytes):
-            self.slots[self.link(slot)] = slot
+        starts = range(0, len(rows), row_bytes)
+        self.links = [rows[at + 1 : at + 1 + rows[at]].decode() for at in starts]
+        self.slots = {link: slot for slot, link in enumerate(self.links)}
         self._reindex(np.array([self._key(slot) for slot in self.slots.values()], np.int64))
-
-    def link(self, slot: int) -> str:
-        at = slot * self.row_bytes
-        return self.rows[at + 1 : at + 1 + self.rows.item(at)].tobytes().decode()
 
     def row(self, link: str) -> Octets:
         """A new link's is all zeros but for its head."""
@@ -47,9 +43,10 @@ class Roster:
             return
         keys, last = self.index.view(np.int64), len(self.slots)
         keys = keys[keys != self._key(slot)]
+        moved = self.links.pop()
         if slot != last:
             keys[keys == self._key(last)] += slot - last
-            self.slots[moved := self.link(last)] = slot
+            self.slots[moved], self.links[slot] = slot, moved
             self.row(moved)[:] = self.rows[last * self.row_bytes :]
         self._resize(last)
         self._reindex(keys)
@@ -62,6 +59,7 @@ class Roster:
         row = self.rows[slot * self.row_bytes :]
         row[:], row[0], row[1 : 1 + len(name)] = 0, len(name), list(name)
         self.slots[link] = slot
+        self.links.append(link)
         self._reindex(np.append(self.index.view(np.int64), self._key(slot)))
         return slot
 

@@ -17,7 +17,7 @@ from swaywatch.shared.messages.bearings import Bearing
 from swaywatch.shared.messages.health import MastHealth
 from swaywatch.shared.messages.levels import LevelLabel
 from swaywatch.shared.messages.params import Params
-from swaywatch.shared.messages.results import Causes, Event, HopSecond, Summary, Theta
+from swaywatch.shared.messages.results import Causes, EndSecond, Event, HopSecond, Summary, Theta
 from swaywatch.shared.messages.samples import SampleItem, check_frames
 from swaywatch.shared.messages.topics import Topic
 from swaywatch.shared.messages.tracks import TrackEstimate
@@ -51,7 +51,7 @@ _FORMATS: dict[Topic, tuple[Any, Any]] = {
     Topic.THETA_SUMMARY: (msgspec.json, Batch[Summary]),
     Topic.CAUSES: (msgspec.json, Batch[Causes]),
     Topic.EVENTS: (msgspec.json, Batch[Event]),
-    Topic.HOP_ENDS: (msgspec.msgpack, Batch[Summary]),
+    Topic.HOP_ENDS: (msgspec.msgpack, Batch[EndSecond]),
     Topic.HOPS: (msgspec.json, Batch[HopSecond]),
     Topic.MODEM_ADVICE: (msgspec.json, Batch[ModemAdvice]),
     Topic.MAST_HEALTH: (msgspec.json, Batch[MastHealth]),

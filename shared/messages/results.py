@@ -135,6 +135,23 @@ class Causes(msgspec.Struct, gc=False):
     unexplained_db: float = 0.0
 
 
+class EndSecond(msgspec.Struct, array_like=True, gc=False):
+    """One second at one end of a hop, as far as its sensors can be believed. It is internal."""
+
+    hop: str
+    link: str
+    epoch: int
+    second: int
+    loss_db: float  # the mean, since means add up along a hop as peaks do not
+    offset_db: float
+    peak_db: float
+    path_dbm: float  # with the other end's loss still in it; NaN without RSSI
+    path_fade_db: float
+    valid: bool
+    is_blamed: bool  # it sways or is misaligned
+    far_sway: bool
+
+
 class HopEnd(msgspec.Struct, gc=False):
     """What one end's pointing costs both directions, as the second's mean."""
 

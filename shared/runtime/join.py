@@ -26,13 +26,17 @@ class Join(msgspec.Struct, Generic[Row]):
 
     rows: dict[str, list[Row]] = {}
 
-    def take(self, side: Cursor, out: Outbox, position: Position, key: tuple[str, int, int]) -> Row | None:
-        """The row of (link, epoch, second), which the sample log caused at or before `position`.
+    def take(
+        self, side: Cursor, out: Outbox, position: Position, link: str, epoch: int, second: int
+    ) -> Row | None:
+        """The row of this second, which the sample log caused at or before `position`.
 
         None means that it has not arrived, and the partition must wait: no other row may stand in.
         """
+        rows = self.rows.get(link)
+        if rows and rows[0].second == second and rows[0].epoch == epoch:
+            return rows.pop(0)
         self.read_through(side, out, position)
-        link, epoch, second = key
         rows = self.rows.get(link, [])
         for index, row in enumerate(rows):
             if (row.epoch, row.second) == (epoch, second):
@@ -43,10 +47,17 @@ class Join(msgspec.Struct, Generic[Row]):
         return None
 
     def read_through(self, side: Cursor, out: Outbox, position: Position) -> None:
-        while (entry := side.peek(out)) and (entry[0] or position) <= position:
-            row = entry[1]
-            self.rows.setdefault(row.link, []).append(row)
-            side.drop()
+        held = self.rows
+        while entries := side.pending(out):
+            for used, (own, row) in enumerate(entries):
+                if own and own > position:
+                    side.drop(used)
+                    return
+                if (rows := held.get(row.link)) is None:
+                    held[row.link] = [row]
+                else:
+                    rows.append(row)
+            side.drop(len(entries))
 
     def forget(self, link: str, side: Cursor, out: Outbox, position: Position) -> None:
         self.read_through(side, out, position)

@@ -35,7 +35,10 @@ class MemoryLog:
     def run(self) -> None:
         """Give each service a turn. They are listed upstream first, so one round uses every record."""
         for partition in self.partitions.values():
-            out = partition.advance()
-            for topic, _, value in encode_outboxes([out], lambda key: 0):
-                self.append(topic, value)
-            self._observe(out)
+            reads_its_own = True
+            while reads_its_own:
+                out, reads_its_own = partition.advance(), False
+                for topic, _, value in encode_outboxes([out], lambda key: 0):
+                    self.append(topic, value)
+                    reads_its_own |= topic in partition.cursors
+                self._observe(out)

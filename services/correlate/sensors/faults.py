@@ -6,9 +6,11 @@ import msgspec
 from msgspec.structs import replace
 
 from swaywatch.services.correlate import modes, motion
-from swaywatch.services.correlate.sensors.survey import SURVEY, survey
+from swaywatch.services.correlate.sensors.survey import survey
 from swaywatch.services.correlate.split import HARMFUL_DB, LOBE_DB
-from swaywatch.shared.messages.results import STRONG_CORRELATION, Reason, SensorFault, Summary
+from swaywatch.shared.arrays import Floats, Singles
+from swaywatch.shared.kernels import Fields, inner
+from swaywatch.shared.messages.results import STRONG_CORRELATION, SensorFault, Summary
 
 # A flat level moves by under half of the predicted loss; and by under 1 dB, or this share of it.
 _FLAT_SHARE = 0.15
@@ -23,45 +25,27 @@ _CLOCK_ERROR, _CLOCK_WANDER = 0.045, 0.002
 _HELD_FOR_EACH_S, _LONGEST_HELD_S, _TOO_SMALL_HELD_S = 3, 20, 120
 # A sway of this many beamwidths RMS costs 1 dB.
 _HARMFUL_BEAMWIDTHS = 0.2
-_WARMING_UP, _NO_GYRO = Reason.WARMING_UP, Reason.NO_GYRO
 _DEAD_AXES = SensorFault.DEAD_GYRO_X, SensorFault.DEAD_GYRO_Y, SensorFault.DEAD_GYRO_Z
+# Kernels give a fault as its index here.
+_FAULTS = (
+    None, SensorFault.FLAT_LEVEL, SensorFault.GYRO_TOO_SMALL, SensorFault.GYRO_TOO_LARGE, SensorFault.CLOCKS_DIFFER,
+    *_DEAD_AXES,
+)  # fmt: skip
+_NONE, _FLAT_LEVEL, _TOO_SMALL, _TOO_LARGE, _CLOCKS_DIFFER, _DEAD_X = range(6)
+
+# The fault that one second shows; if gyro and level agree; if the filter is astray; and the level's crest.
+Findings = tuple[int, bool, bool, float]
 
 
 class Sensors(msgspec.Struct, array_like=True, gc=False):
-    state: bytearray = msgspec.field(default_factory=lambda: bytearray(SURVEY.itemsize))
     fault: SensorFault | None = None
     is_shown: bool = False  # by this very second
     held_s: int = 0
-    clock_ratio: float = 0.0
 
-    def check(
-        self, now: Summary, rows: bytearray, moved: bytearray, axis: int, sway_deg: float, correlation: float
-    ) -> Summary:
-        """Takes in one second, which the state `moved` has digested. Returns what can be believed of it."""
-        # For these two reasons, the loss comes from the level itself.
-        least_db = math.nan if now.reason is _WARMING_UP or now.reason is _NO_GYRO else now.loss_min_db
-        swing_db, range_db, unseen_db, crest_dbm, dead = survey(self.state, rows, least_db, now.loss_peak_db)
-        sway, shown = sway_deg / now.beamwidth_deg, None
-        if (
-            sway > _WILD_BEAMWIDTHS
-            and range_db + unseen_db < _SIDE_LOBES_DB
-            and motion.still_turns(moved, axis)
-        ):
-            shown = SensorFault.GYRO_TOO_LARGE if range_db >= HARMFUL_DB else SensorFault.FLAT_LEVEL
-        elif swing_db >= HARMFUL_DB and _is_flat(range_db + unseen_db, swing_db):
-            shown = SensorFault.FLAT_LEVEL
-        elif now.ripple_db and dead >= 0:
-            shown = _DEAD_AXES[dead]
-        elif now.ripple_db >= HARMFUL_DB and range_db < math.inf:
-            if range_db > _STEEPEST_DB * sway:
-                if correlation >= STRONG_CORRELATION and motion.gyro_correlation(moved) >= STRONG_CORRELATION:
-                    shown = SensorFault.GYRO_TOO_SMALL
-            elif _may_be_out_of_step(now, range_db, sway) and self._beats_steadily(moved, axis):
-                shown = SensorFault.CLOCKS_DIFFER
-        if shown or self.fault:
-            # A filter that has been led off the main lobe predicts a steady loss, and no swing.
-            is_astray = range_db < HARMFUL_DB <= now.offset_db and sway > _HARMFUL_BEAMWIDTHS
-            self._follow(shown, dead < 0 and _agree(now, range_db, swing_db), is_astray)
+    def weigh(self, now: Summary, findings: Findings) -> Summary:
+        """For each second that shows a fault, or in which one is held. Returns what can be believed of it."""
+        shown, agree, is_astray, crest_dbm = findings
+        self._follow(_FAULTS[shown], agree, is_astray)
         return _believed(now, self.fault, crest_dbm) if self.fault else now
 
     def _follow(self, shown: SensorFault | None, agree: bool, is_astray: bool) -> None:
@@ -77,25 +61,60 @@ class Sensors(msgspec.Struct, array_like=True, gc=False):
         elif not is_astray:
             self.held_s -= 1
 
-    def _beats_steadily(self, moved: bytearray, axis: int) -> bool:
-        """Whether the ripple keeps close to the sway's frequency, at one ratio."""
-        last, self.clock_ratio = self.clock_ratio, modes.far_hz(moved) / modes.own_mode(moved, axis)[0]
-        return abs(self.clock_ratio - 1) < _CLOCK_ERROR and abs(self.clock_ratio - last) < _CLOCK_WANDER
+
+@inner
+def examine(
+    s: Fields, moved: Fields, values: Singles, work: Floats, axis: int, sway: float, correlation: float,
+    is_valid: bool, loss_min_db: float, loss_peak_db: float, ripple_db: float, offset_db: float,
+) -> Findings:  # fmt: skip
+    """Takes in one second, which the state `moved` has digested. `s` is a SURVEY, and `sway` in beamwidths."""
+    swing_db, range_db, unseen_db, crest_dbm, dead = survey(s, values, loss_min_db, loss_peak_db)
+    shown = _NONE
+    if sway > _WILD_BEAMWIDTHS and range_db + unseen_db < _SIDE_LOBES_DB and motion.still_turns(moved, axis):
+        shown = _TOO_LARGE if range_db >= HARMFUL_DB else _FLAT_LEVEL
+    elif swing_db >= HARMFUL_DB and _is_flat(range_db + unseen_db, swing_db):
+        shown = _FLAT_LEVEL
+    elif ripple_db and dead >= 0:
+        shown = _DEAD_X + dead
+    elif ripple_db >= HARMFUL_DB and range_db < math.inf:
+        if range_db > _STEEPEST_DB * sway:
+            if correlation >= STRONG_CORRELATION and motion.gyro_correlation(moved) >= STRONG_CORRELATION:
+                shown = _TOO_SMALL
+        elif (
+            is_valid
+            and _may_be_out_of_step(ripple_db, range_db, sway)
+            and _beats_steadily(s, moved, axis, work)
+        ):
+            shown = _CLOCKS_DIFFER
+    # A filter that has been led off the main lobe predicts a steady loss, and no swing.
+    is_astray = range_db < HARMFUL_DB <= offset_db and sway > _HARMFUL_BEAMWIDTHS
+    return shown, dead < 0 and is_valid and _agree(ripple_db, range_db, swing_db), is_astray, crest_dbm
 
 
+@inner
+def _beats_steadily(s: Fields, moved: Fields, axis: int, work: Floats) -> bool:
+    """Whether the ripple keeps close to the sway's frequency, at one ratio."""
+    last, s.clock_ratio = s.clock_ratio, modes.far_hz(moved, work) / modes.own_mode(moved, axis, work)[0]
+    return abs(s.clock_ratio - 1) < _CLOCK_ERROR and abs(s.clock_ratio - last) < _CLOCK_WANDER
+
+
+@inner
 def _is_flat(range_db: float, swing_db: float) -> bool:
     return range_db < swing_db / 2 and (range_db < HARMFUL_DB or range_db < _FLAT_SHARE * swing_db)
 
 
-def _may_be_out_of_step(now: Summary, range_db: float, sway: float) -> bool:
+@inner
+def _may_be_out_of_step(ripple_db: float, range_db: float, sway: float) -> bool:
     """This end sways about enough to cause the whole ripple, yet the filter explains little of it."""
-    return now.valid and now.ripple_db > 0.6 * range_db and 0.7 < 2 * LOBE_DB * sway * sway / range_db < 1.4
+    return ripple_db > 0.6 * range_db and 0.7 < 2 * LOBE_DB * sway * sway / range_db < 1.4
 
 
-def _agree(now: Summary, range_db: float, swing_db: float) -> bool:
+@inner
+def _agree(ripple_db: float, range_db: float, swing_db: float) -> bool:
     """The level moves by as much as the gyro predicts, and in step."""
-    is_as_large = swing_db >= HARMFUL_DB and 0.6 * swing_db < range_db < 1.6 * swing_db
-    return now.valid and is_as_large and now.ripple_db < 0.3 * swing_db
+    return (
+        swing_db >= HARMFUL_DB and 0.6 * swing_db < range_db < 1.6 * swing_db and ripple_db < 0.3 * swing_db
+    )
 
 
 def _believed(now: Summary, fault: SensorFault, crest_dbm: float) -> Summary:

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from swaywatch.shared.arrays import Singles
-from swaywatch.shared.kernels import Fields, inner, kernel
-from swaywatch.shared.messages.channels import GYRO_X, LEVEL, WIDTH
+from swaywatch.shared.kernels import Fields, inner
+from swaywatch.shared.messages.channels import GYRO_X, LEVEL
 
 # As long as the sway's flag looks back.
 _RECENT_S = 5
@@ -25,21 +25,20 @@ SURVEY = np.dtype(
         ("is_slow", "<i8"),
         ("level_still_s", "<i8"),
         ("axis_still_s", "<i8", 3),
+        ("clock_ratio", "<f8"),
     ]
 )
 
 
-@kernel
+@inner
 def survey(
-    state: bytearray, rows: bytearray, loss_min_db: float, loss_peak_db: float
+    s: Fields, values: Singles, loss_min_db: float, loss_peak_db: float
 ) -> tuple[float, float, float, float, int]:
     """Takes in one second of samples, and the pointing loss that the gyro predicts for it, or NaN.
 
     Returns the range of that loss over the last seconds; that of the level; by how much more the level may
     have moved unseen; this second's highest level; and the gyro axis that alone is dead, or -1.
     """
-    s = np.frombuffer(state, SURVEY)[0]
-    values = np.frombuffer(rows, np.float32).reshape(len(rows) // (4 * WIDTH), WIDTH)
     slot, s.seconds = s.seconds % _RECENT_S, s.seconds + 1
     s.least_db[slot], s.most_db[slot] = loss_min_db, loss_peak_db
     _read_level(s, slot, values)

@@ -8,7 +8,6 @@ import numpy as np
 
 from swaywatch.shared.arrays import Flags, Floats
 from swaywatch.shared.messages.channels import CHANNELS, GYRO, LEVEL, US_PER_S
-from swaywatch.shared.messages.samples import Frame
 
 RATE_HZ = 100.0
 WINDOW_S = 10
@@ -40,9 +39,9 @@ class History(msgspec.Struct):
     time_us: bytearray = msgspec.field(default_factory=bytearray)
     values: bytearray = msgspec.field(default_factory=bytearray)
 
-    def add(self, frame: Frame) -> None:
-        self.time_us += frame.time_us
-        self.values += frame.values
+    def add(self, time_us: bytes, values: bytes) -> None:
+        self.time_us += time_us
+        self.values += values
 
     def forget_before(self, second: int) -> None:
         count = int(np.searchsorted(np.frombuffer(bytes(self.time_us), "<i8"), second * US_PER_S))

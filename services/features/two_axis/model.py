@@ -15,7 +15,6 @@ from swaywatch.shared.kernels import kernel
 from swaywatch.shared.messages.channels import WIDTH
 from swaywatch.shared.messages.links import Link
 from swaywatch.shared.messages.params import Mounting, Triple, TwoAxisParams
-from swaywatch.shared.messages.samples import Frame
 
 _BIAS_AFTER_S = 2
 
@@ -24,30 +23,25 @@ _Found = tuple[bool, Triple, Triple, float, Triple, float, float]
 
 class TwoAxis(msgspec.Struct, tag="two-axis", gc=False):
     state: bytearray = msgspec.field(default_factory=lambda: bytearray(STATE.itemsize))
-    time_us: bytearray = msgspec.field(default_factory=bytearray)
-    values: bytearray = msgspec.field(default_factory=bytearray)
     warmth: Warmth | None = None  # followed only for a link with a profile
 
-    def add(self, frame: Frame) -> None:
-        self.time_us += frame.time_us
-        self.values += frame.values
-
-    def params(self, frame: Frame, second: int, link: Link) -> TwoAxisParams:
-        """Call before `frame`, the first of its second, is added."""
+    def params(
+        self, name: str, epoch: int, second: int, link: Link, time_us: bytes, values: bytes
+    ) -> TwoAxisParams:
+        """Takes in the samples of the second that has just ended, if any."""
         profile = link.imu_profile
-        self.warmth = follow_warmth(self.warmth, self.state, self.values, profile) if profile else None
-        found, has_new_block = _digest(self.state, self.time_us, self.values, link.beam.width_deg)
-        self.time_us, self.values = bytearray(), bytearray()
+        self.warmth = follow_warmth(self.warmth, self.state, values, profile) if profile else None
+        found, has_new_block = _digest(self.state, time_us, values, link.beam.width_deg)
         mounting = Mounting(*find_boresight(self.state)) if has_new_block else None
         # JSON has no NaN, and parameters that cannot be read would stop the estimator.
         if mounting and not math.isfinite(sum(mounting.boresight) + mounting.doubt + mounting.pattern_gain):
             mounting = None
-        params = TwoAxisParams(frame.link, frame.epoch, second, *found, mounting)
+        params = TwoAxisParams(name, epoch, second, *found, mounting)
         return with_profile(params, profile, self.warmth) if profile else params
 
 
 @kernel
-def _digest(state: bytearray, times: bytearray, rows: bytearray, width_deg: float) -> tuple[_Found, bool]:
+def _digest(state: bytearray, times: bytes, rows: bytes, width_deg: float) -> tuple[_Found, bool]:
     s = np.frombuffer(state, STATE)[0]
     s.has_new_block = 0
     if len(times):

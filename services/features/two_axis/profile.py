@@ -22,9 +22,7 @@ class Warmth(NamedTuple):
     smooth_c: float
 
 
-def follow_warmth(
-    before: Warmth | None, state: bytearray, rows: bytearray, profile: ImuProfile
-) -> Warmth | None:
+def follow_warmth(before: Warmth | None, state: bytearray, rows: bytes, profile: ImuProfile) -> Warmth | None:
     """Moves the gyro's bias with the temperature, which its filter could do only after the error showed."""
     read_c = np.frombuffer(rows, np.float32)[TEMP::WIDTH]
     if not (known_c := read_c[read_c == read_c].tolist()):

@@ -13,7 +13,7 @@ from swaywatch.shared.kafka.direct.wire import Api
 from swaywatch.shared.kafka.security import Security
 
 RETRY_S = 0.1
-# Fenced and unknown leader epochs, and an offset that a new leader cannot yet give. aiokafka has no names for them.
+# aiokafka does not know these: a fenced or unknown leader epoch, and an offset that is not yet available.
 _NEW_LEADER = (74, 75, 78)
 
 _log = logging.getLogger(__name__)

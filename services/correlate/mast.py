@@ -15,7 +15,7 @@ _BALANCE_FROM = (
 
 def balance(low_deg: float, high_deg: float) -> Balance:
     """From the two extremes of signed θ (thesis 5)."""
-    shorter, longer = min(-low_deg, high_deg), max(-low_deg, high_deg)
+    shorter, longer = (-low_deg, high_deg) if -low_deg < high_deg else (high_deg, -low_deg)
     for least, name in _BALANCE_FROM:
         if shorter >= least * longer:
             return name

@@ -14,8 +14,8 @@ STATE = np.dtype([("splitter", SPLITTER), ("survey", SURVEY), ("motion", motion.
 
 @kernel
 def digest(
-    state: bytearray, times: bytes, rows: bytes,
-    width_deg: float, is_valid: bool, loss_min_db: float, loss_peak_db: float, ripple_db: float, offset_db: float,
+    state: bytearray, times: bytes, rows: bytes, width_deg: float, is_valid: bool,
+    loss_min_db: float, loss_peak_db: float, ripple_db: float, offset_db: float,
 ) -> tuple[float, float, int, int, float, float, Findings]:  # fmt: skip
     """What `motion.digest` returns, with the correlations rounded; and what `examine` does."""
     s, time_us = np.frombuffer(state, STATE)[0], np.frombuffer(times, np.int64)

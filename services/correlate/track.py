@@ -33,9 +33,10 @@ class Track(msgspec.Struct, gc=False):
         self, time_us: bytes, values: bytes, now: Summary, link: Link
     ) -> tuple[Causes, list[Event], EndSecond | None]:
         sensors, width_deg = self.sensors, now.beamwidth_deg
+        least_db = math.nan if now.reason in _BY_LEVEL else now.loss_min_db
         plain, doubled, channel, axis, sway_deg, lean_deg, findings = digest(
-            self.state, time_us, values, width_deg, now.valid,
-            math.nan if now.reason in _BY_LEVEL else now.loss_min_db, now.loss_peak_db, now.ripple_db, now.offset_db,
+            self.state, time_us, values, width_deg, now.valid, least_db, now.loss_peak_db, now.ripple_db,
+            now.offset_db,
         )  # fmt: skip
         if (known := sensors.fault) or findings[0]:
             now = sensors.weigh(now, findings)

@@ -77,11 +77,11 @@ def read_lane(lane: Octets, radio: Radio) -> None:
 
 @kernel
 def pass_records(
-    rows: Octets, index: Octets, packer: Octets, values: bytes, table: Octets, start: int, sweep_ms: int
+    rows: Octets, index: Octets, packer: Octets, values: bytes, table: bytes, start: int, sweep_ms: int
 ) -> int:
-    """Takes records of one frame each, from before `sweep_ms`. Returns the number of the first that it leaves.
+    """Takes records of one frame each, from before `sweep_ms`. Returns the first that it leaves.
 
-    `values` are end to end. `table` has three rows of int64: the offsets, the times, and where each value ends.
+    `values` are end to end. `table` has three rows of int64: the offsets, the times, and the values' ends.
     """
     lanes, keys = np.frombuffer(rows, LANE), np.frombuffer(index, np.int64)
     packed, data = np.frombuffer(packer, PACKED)[0], np.frombuffer(values, np.uint8)
@@ -115,8 +115,7 @@ def pass_frames(
 
 @kernel
 def count_frames(rows: Octets, index: Octets, value: bytes) -> tuple[int, bool, int]:
-    """How many frames the record has, if it is whole float frames, or 0; if all their radios flow; and
-    where the first ends."""
+    """The record's frames, or 0 unless all is floats; whether all their radios flow; the first one's end."""
     lanes, keys = np.frombuffer(rows, LANE), np.frombuffer(index, np.int64)
     data, at, count, all_flow = np.frombuffer(value, np.uint8), 0, 0, True
     first_end = end = _frame_end(data, 0, len(data))

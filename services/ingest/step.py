@@ -1,6 +1,7 @@
 """Ingest's step. It alone decides order, epochs, silence and eviction, and writes them into the log."""
 
-import numpy as np
+import struct
+from itertools import accumulate
 
 from swaywatch.services.ingest.admission import Admission, enter
 from swaywatch.services.ingest.state import IngestState
@@ -31,10 +32,11 @@ def step(state: IngestState, inputs: Inputs, out: Outbox) -> None:
 def _admit(state: IngestState, raw: list[Record], only_flowing: bool, out: Outbox, packer: Packer) -> int:
     """Returns how many records it has used."""
     values, lanes, at = [record.value for record in raw], state.lanes, 0
-    columns = [record.offset for record in raw], [record.time_ms for record in raw], list(map(len, values))
-    joined, table = b"".join(values), np.array(columns, np.int64)
-    table[2] = table[2].cumsum()
-    table = table.ravel().view(np.uint8)
+    offsets, times_ms = [record.offset for record in raw], [record.time_ms for record in raw]
+    joined, table = (
+        b"".join(values),
+        struct.pack(f"{3 * len(raw)}q", *offsets, *times_ms, *accumulate(map(len, values))),
+    )
     while True:
         sweep_ms = state.swept_ms + _SWEEP_MS
         at = pass_records(lanes.rows, lanes.index, packer.packed, joined, table, at, sweep_ms)

@@ -28,9 +28,13 @@ _HARMFUL_BEAMWIDTHS = 0.2
 _DEAD_AXES = SensorFault.DEAD_GYRO_X, SensorFault.DEAD_GYRO_Y, SensorFault.DEAD_GYRO_Z
 # Kernels give a fault as its index here.
 _FAULTS = (
-    None, SensorFault.FLAT_LEVEL, SensorFault.GYRO_TOO_SMALL, SensorFault.GYRO_TOO_LARGE, SensorFault.CLOCKS_DIFFER,
+    None,
+    SensorFault.FLAT_LEVEL,
+    SensorFault.GYRO_TOO_SMALL,
+    SensorFault.GYRO_TOO_LARGE,
+    SensorFault.CLOCKS_DIFFER,
     *_DEAD_AXES,
-)  # fmt: skip
+)
 _NONE, _FLAT_LEVEL, _TOO_SMALL, _TOO_LARGE, _CLOCKS_DIFFER, _DEAD_X = range(6)
 
 # The fault that one second shows; if gyro and level agree; if the filter is astray; and the level's crest.
@@ -67,7 +71,7 @@ def examine(
     s: Fields, moved: Fields, values: Singles, work: Floats, axis: int, sway: float, correlation: float,
     is_valid: bool, loss_min_db: float, loss_peak_db: float, ripple_db: float, offset_db: float,
 ) -> Findings:  # fmt: skip
-    """Takes in one second, which the state `moved` has digested. `s` is a SURVEY, and `sway` in beamwidths."""
+    """Takes in one second, which `moved` has digested. `s` is a SURVEY, and `sway` is in beamwidths."""
     swing_db, range_db, unseen_db, crest_dbm, dead = survey(s, values, loss_min_db, loss_peak_db)
     shown = _NONE
     if sway > _WILD_BEAMWIDTHS and range_db + unseen_db < _SIDE_LOBES_DB and motion.still_turns(moved, axis):

@@ -25,7 +25,7 @@ _SIX_FIELDS, _MODEL = constant(b"\x96"), constant(msgspec.msgpack.encode(Model.T
 def run_frames(
     filters: Octets, index: Octets, packer: Octets, record: bytes, table: Octets, start: int
 ) -> tuple[int, bool]:
-    """Those of a second that has been begun. Returns the first item that it leaves, and if for want of room."""
+    """Those of a second that has begun. Returns the first item that it leaves, and if for want of room."""
     states, keys = np.frombuffer(filters, STATE), np.frombuffer(index, np.int64)
     packed = np.frombuffer(packer, PACKED)[0]
     data, items = np.frombuffer(record, np.uint8), np.frombuffer(table, ITEM)

@@ -28,7 +28,7 @@ Table = FilePath | pl.DataFrame | Mapping[str, ArrayLike]
 Antenna = FilePath | Pattern | Dish
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, kw_only=True)
 class Analysis:
     theta: pl.DataFrame  # as theta.csv
     seconds: pl.DataFrame  # as seconds.csv

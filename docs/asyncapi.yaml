@@ -91,13 +91,13 @@ channels:
         payload: {$ref: '#/components/schemas/Batch_Event_'}
   hop-ends:
     address: '{prefix}hop-ends'
-    description: Internal. Summaries, regrouped by hop.
+    description: Internal. Each end's seconds, regrouped by hop.
     parameters:
       prefix: {$ref: '#/components/parameters/prefix'}
     messages:
       msgpack:
         contentType: application/vnd.msgpack
-        payload: {$ref: '#/components/schemas/Batch_Summary_'}
+        payload: {$ref: '#/components/schemas/Batch_EndSecond_'}
   hops:
     address: '{prefix}hops'
     description: Each second of a hop, from both ends.
@@ -1358,6 +1358,46 @@ components:
         by_deg: {type: number}
         within_deg: {type: number, description: the 95% error bar}
       required: [direction, by_deg, within_deg]
+    Batch_EndSecond_:
+      title: Batch[EndSecond]
+      type: object
+      properties:
+        v: {type: integer}
+        positions:
+          type: array
+          items:
+            anyOf:
+            - type: array
+              minItems: 2
+              maxItems: 2
+              items:
+              - {type: integer}
+              - {type: integer}
+              additionalItems: false
+            - {type: 'null'}
+        items:
+          type: array
+          items: {$ref: '#/components/schemas/EndSecond'}
+      required: [v, positions, items]
+    EndSecond:
+      title: EndSecond
+      description: One second at one end of a hop, as far as its sensors can be believed. It is internal.
+      type: array
+      minItems: 12
+      additionalItems: true
+      items:
+      - {type: string, title: hop}
+      - {type: string, title: link}
+      - {type: integer, title: epoch}
+      - {type: integer, title: second}
+      - {type: number, title: loss_db, description: 'the mean, since means add up along a hop as peaks do not'}
+      - {type: number, title: offset_db}
+      - {type: number, title: peak_db}
+      - {type: number, title: path_dbm, description: with the other end's loss still in it; NaN without RSSI}
+      - {type: number, title: path_fade_db}
+      - {type: boolean, title: valid}
+      - {type: boolean, title: is_blamed, description: it sways or is misaligned}
+      - {type: boolean, title: far_sway}
     Batch_HopSecond_:
       title: Batch[HopSecond]
       type: object

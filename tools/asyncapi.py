@@ -47,7 +47,7 @@ ROWS = {
     Topic.THETA_SUMMARY: Row("θ for each second."),
     Topic.CAUSES: Row("Each second's fade, by cause."),
     Topic.EVENTS: Row("Events, as they open and close."),
-    Topic.HOP_ENDS: Row("Summaries, regrouped by hop.", is_internal=True),
+    Topic.HOP_ENDS: Row("Each end's seconds, regrouped by hop.", is_internal=True),
     Topic.HOPS: Row("Each second of a hop, from both ends."),
     Topic.DEAD_LETTER: Row("Refused records.", DeadLetter),
     Topic.PARAMS_TABLE: Row("The changelog of each link's latest parameters.", dict[str, Params], True),

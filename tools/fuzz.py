@@ -25,20 +25,21 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from swaywatch.api._pipeline import run_samples
+from swaywatch.api._pipeline import SERVICES, run_samples
 from swaywatch.shared.antenna.pattern import Dish, Pattern
 from swaywatch.shared.errors import InputError, LogError
 from swaywatch.shared.messages.batches import BATCHED_TOPICS, decode_batch, encode_batches
 from swaywatch.shared.messages.channels import CHANNELS, LATEST_TIME_S, US_PER_S, Samples
 from swaywatch.shared.messages.links import Link
 from swaywatch.shared.messages.models import Model
-from swaywatch.shared.messages.radio import RadioFrame, decode_record, encode_frame
+from swaywatch.shared.messages.radio import RadioFrame, decode_record, encode_frame, encode_frames
 from swaywatch.shared.messages.results import THETA_COLUMNS
 from swaywatch.shared.messages.topics import Topic
 from swaywatch.shared.recordings.files import Recording
 from swaywatch.shared.recordings.patterns import read_patterns
 from swaywatch.shared.recordings.survey import survey
 from swaywatch.shared.recordings.table import read_numbers
+from swaywatch.shared.runtime.memory import MemoryLog
 from swaywatch.shared.runtime.snapshots import Snapshot, newest_snapshot, snapshot_records
 from swaywatch.shared.runtime.step import Record
 from swaywatch.shared.simulation.link import SimulatedLink
@@ -117,6 +118,27 @@ def _batch(rng: Random) -> None:
     topic, value = rng.choice(_batches())
     with contextlib.suppress(InputError, LogError):
         decode_batch(topic, _mutate(rng, value))
+
+
+def _kernels(rng: Random) -> None:
+    """Ingest and the readers of the sample log parse in compiled code, which checks no index for them."""
+    log = MemoryLog(SERVICES, lambda out: None)
+    log.append(Topic.LINKS, msgspec.json.encode(Link(pattern=_SCENARIO.datasheet)), b"mast")
+    frames = list(encode_frames("mast", 0, _simulated("wind").rows(0, 250), 10))
+    for start in range(0, len(frames), 2):
+        value = b"".join(frames[start : start + 2]) if rng.random() < 0.5 else frames[start]
+        log.append(Topic.RAW, _mutate(rng, value) if rng.random() < 0.3 else value)
+    log.run()
+    entries = [((10**6, k), item) for k, item in enumerate(_samples_items())]
+    log.append(Topic.SAMPLES, _mutate(rng, next(encode_batches(Topic.SAMPLES, entries))))
+    with contextlib.suppress(LogError):
+        log.run()
+
+
+@cache
+def _samples_items() -> list[Any]:
+    samples = _simulated("wind").rows(295, 305)
+    return _results({"mast": (Link(dish=Dish(0.3, 38)), [samples])})[Topic.SAMPLES]
 
 
 def _check_beam(link: Link) -> None:
@@ -250,7 +272,7 @@ def _times(blocks: list[Any]) -> list[tuple[str, int, int]]:
 
 _TARGETS = {
     target.__name__[1:]: target
-    for target in (_radio, _batch, _link, _snapshot, _recording, _logger, _pattern, _services)
+    for target in (_radio, _batch, _kernels, _link, _snapshot, _recording, _logger, _pattern, _services)
 }
 
 

@@ -10,7 +10,7 @@ from swaywatch.shared.errors import InputError
 DATE_ORDERS = ("dmy", "mdy")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Hints:
     """Each is a flag of the commands, and wins over what the file says."""
 

@@ -57,6 +57,7 @@ def _unbroken(links, raw):
     def keep(out):
         for topic in out.topics:
             written[topic] += [entry for entry in out.read(topic) if entry[0]]
+        written[Topic.HOP_ENDS] += [item for _, _, item in out.keyed]
 
     log = MemoryLog(SERVICES, keep)
     log.partitions["ingest"].cursors[Topic.LINKS].records.extend(links)
@@ -73,7 +74,7 @@ def assert_nothing_lost(broker):
     """Returns how many duplicates were dropped."""
     logs = read_topics(broker, (Topic.LINKS, Topic.RAW, Topic.HOPS, *_COMPARED))
     hops, expected_hops, found_hops, opened, duplicates = defaultdict(Hop), {}, {}, [], 0
-    summaries = []
+    ends = []
     for number in {number for _, number in logs}:
         expected = _unbroken(logs[Topic.LINKS, number], logs[Topic.RAW, number])
         for topic in _COMPARED:
@@ -84,12 +85,12 @@ def assert_nothing_lost(broker):
                 bool(p) for r in logs[topic, number] for p, _ in decode_batch(topic, r.value)
             ) - len(found)
         opened += [event.id for _, event in expected[Topic.EVENTS] if event.revision == 0]
-        summaries += [summary for _, summary in expected[Topic.THETA_SUMMARY] if summary.hop]
+        ends += expected[Topic.HOP_ENDS]
         found_hops |= {
             (row.hop, row.second): row for _, row in _as_a_reader_sees(Topic.HOPS, logs[Topic.HOPS, number])
         }
-    for summary in sorted(summaries, key=lambda summary: summary.second):
-        row = hops[summary.hop].add(summary.hop, summary)
+    for end in sorted(ends, key=lambda end: end.second):
+        row = hops[end.hop].add(end)
         expected_hops[row.hop, row.second] = row
     assert found_hops == expected_hops
     assert any(len(row.ends) == 2 for row in found_hops.values())

@@ -1,16 +1,20 @@
 """Faults that others have met in Faust and aiokafka, injected into a worker on a real broker."""
 
 import asyncio
+import itertools
 from dataclasses import replace
 
 import pytest
 from aiokafka import AIOKafkaProducer
-from aiokafka.errors import OutOfOrderSequenceNumber
 
 from swaywatch.services.ingest.step import SERVICE as INGEST
 from swaywatch.shared.errors import LogError
 from swaywatch.shared.kafka import worker as worker_module
 from swaywatch.shared.kafka.admin import create_topics
+from swaywatch.shared.kafka.direct import sender
+from swaywatch.shared.kafka.direct.batches import write_batch
+from swaywatch.shared.kafka.direct.line import Line
+from swaywatch.shared.kafka.direct.wire import FETCH, PRODUCE
 from swaywatch.shared.kafka.publisher import open_publisher
 from swaywatch.shared.kafka.worker import Worker
 from swaywatch.shared.messages.batches import START, decode_batch, last_position
@@ -83,19 +87,25 @@ def test_an_exception_in_mid_batch_exits_without_a_snapshot(filled):
 
 
 def test_an_output_that_the_broker_refuses_is_covered_by_no_snapshot(filled, monkeypatch):
-    async def send(self, topic, *arguments, **options):
-        if not topic.endswith(Topic.SAMPLES):
-            return await real(self, topic, *arguments, **options)
-        late = asyncio.get_running_loop().create_future()
-        asyncio.get_running_loop().call_later(0.5, late.set_exception, OutOfOrderSequenceNumber())
-        return late
-
-    real = AIOKafkaProducer.send
     with monkeypatch.context() as patch:
-        patch.setattr(AIOKafkaProducer, "send", send)
-        with pytest.raises(LogError, match="OutOfOrderSequenceNumber"):
+        patch.setattr(sender, "write_batch", lambda values, now_ms: write_batch([b"x" * 3_000_000], now_ms))
+        with pytest.raises(LogError, match="MessageSizeTooLarge"):
             run(filled)
     assert_a_restart_loses_nothing(filled)
+
+
+@pytest.mark.parametrize("api", [FETCH, PRODUCE])
+def test_a_connection_that_breaks_before_each_other_answer_loses_nothing(filled, monkeypatch, api):
+    def data_received(line, data):
+        if line._api == api and next(breaks):
+            line._transport.abort()
+        else:
+            real(line, data)
+
+    real, breaks = Line.data_received, itertools.cycle([True, False])
+    monkeypatch.setattr(Line, "data_received", data_received)
+    assert_a_restart_loses_nothing(filled)
+    assert len(read_topics(filled, [Topic.SAMPLES])[Topic.SAMPLES, 0]) >= 1 + (api == PRODUCE)
 
 
 def test_nothing_is_processed_during_a_slow_restore_and_its_failure_exits(filled, monkeypatch):
@@ -131,7 +141,7 @@ def test_a_wedged_loop_fails_liveness_and_an_idle_one_does_not(filled, monkeypat
 
     async def deaf():
         await asyncio.sleep(0.1)
-        return {}
+        return []
 
     async def meanwhile(worker):
         await asyncio.sleep(1)

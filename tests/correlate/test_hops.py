@@ -60,35 +60,45 @@ def test_an_end_that_falls_silent_leaves_the_others_rows():
     assert hop[30:]["blame", "far_sway_db", "unexplained_db"].unique().rows() == [("near", None, None)]
 
 
+def test_what_a_gyro_in_the_wrong_unit_shows_is_kept_out_of_the_hop():
+    near, far = both_ends("sway-in-rain")
+    recording = {name: column * (57.3 if "gyro" in name else 1) for name, column in near.recording.items()}
+    hop = analyze(recording, ANTENNA, far=far.recording).hop[SETTLED_S:]
+    assert hop["sway_db"].max() == hop["misaligned_db"].max() == 0
+    assert hop["unexplained_db"].is_null().all()
+    # The other end still sees the ripple, and knows that it is not its own.
+    assert hop["blame"].eq_missing("near").mean() > 0.9
+
+
 @pytest.fixture(scope="module")
-def summaries():
+def seconds():
     """Those of each end."""
     ends = []
     for name, made in zip("ab", both_ends("both-ends"), strict=True):
         records = [(name, frame) for frame in encode_frames(name, 0, made.samples(), 100)]
-        ends.append(on_memory({name: Link(pattern=ANTENNA)}, records)[Topic.THETA_SUMMARY])
+        ends.append(on_memory({name: Link(pattern=ANTENNA, hop="hop")}, records)[Topic.HOP_ENDS])
     return ends
 
 
 def final_rows(arrivals):
     hop = Hop()
-    return {row.second: row for summary in arrivals if (row := hop.add("hop", summary))}
+    return {row.second: row for second in arrivals if (row := hop.add(second))}
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_final_rows_depend_on_neither_the_order_of_the_ends_nor_on_duplicates(summaries, seed):
+def test_final_rows_depend_on_neither_the_order_of_the_ends_nor_on_duplicates(seconds, seed):
     """Each end's own seconds stay in order, as a partition keeps them, but any may come again."""
-    rng, queues, arrivals = np.random.default_rng(seed), [iter(end) for end in summaries], []
+    rng, queues, arrivals = np.random.default_rng(seed), [iter(end) for end in seconds], []
     for end in rng.permutation([0, 1] * SECONDS):
         arrivals.append(next(queues[end]))
         arrivals += [arrivals[k] for k in rng.integers(len(arrivals), size=rng.integers(3))]
-    a, b = summaries
+    a, b = seconds
     assert final_rows(arrivals) == final_rows(a + b) == final_rows(b + a)
     assert [len(row.ends) for row in final_rows(arrivals).values()] == [2] * SECONDS
 
 
-def test_one_end_alone_has_a_row_for_every_second(summaries):
-    rows = final_rows(summaries[0])
+def test_one_end_alone_has_a_row_for_every_second(seconds):
+    rows = final_rows(seconds[0])
     assert list(rows) == list(range(SECONDS))
     assert {end.link for row in rows.values() for end in row.ends} == {"a"}
     assert rows[SECONDS - 1].blamed == ["a"]

@@ -21,7 +21,7 @@ from swaywatch.shared.messages.channels import CHANNELS
 from swaywatch.shared.messages.links import Link
 from swaywatch.shared.messages.params import Params
 from swaywatch.shared.messages.radio import MAX_FRAME_SAMPLES, decode_record, encode_frame
-from swaywatch.shared.messages.results import Causes, Event, HopSecond, Summary, Theta
+from swaywatch.shared.messages.results import Causes, EndSecond, Event, HopSecond, Summary, Theta
 from swaywatch.shared.messages.samples import Eviction, Frame, Settings, Silence
 from swaywatch.shared.messages.topics import Topic
 from swaywatch.shared.runtime import snapshots
@@ -126,7 +126,7 @@ RESULTS = {
     Topic.THETA_SUMMARY: Summary,
     Topic.CAUSES: Causes,
     Topic.EVENTS: Event,
-    Topic.HOP_ENDS: Summary,
+    Topic.HOP_ENDS: EndSecond,
     Topic.HOPS: HopSecond,
 }
 ITEMS = {topic: any_of(msgspec.inspect.type_info(kind)) for topic, kind in RESULTS.items()}

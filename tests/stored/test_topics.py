@@ -91,10 +91,11 @@ def test_theta(topics):
     assert tables["two"]["el_deg"].abs().min() == pytest.approx(2.2 - 0.9, abs=0.1)
 
 
-@pytest.mark.parametrize("topic", [Topic.THETA_SUMMARY, Topic.HOP_ENDS])
-def test_summaries(topics, topic):
-    assert by_link(topics, topic, "theta_peak_deg") == PEAKS_DEG
-    assert by_link(topics, topic, "offset_deg") == pytest.approx({"two": 2.2, "one": 0.7}, abs=0.1)
+def test_summaries_and_hop_ends(topics):
+    assert by_link(topics, Topic.THETA_SUMMARY, "theta_peak_deg") == PEAKS_DEG
+    offsets_deg = by_link(topics, Topic.THETA_SUMMARY, "offset_deg")
+    assert offsets_deg == pytest.approx({"two": 2.2, "one": 0.7}, abs=0.1)
+    assert by_link(topics, Topic.HOP_ENDS, "peak_db") == by_link(topics, Topic.THETA_SUMMARY, "loss_peak_db")
 
 
 def test_causes_hops_and_events(topics):

@@ -21,11 +21,11 @@ workloads:
     groups: [features, features-faust]
   estimator:
     read: [samples, params, estimator-state]
-    write: [theta, theta-summary, hop-ends, dead-letter, estimator-state]
+    write: [theta, theta-summary, dead-letter, estimator-state]
     groups: [estimator]
   correlate:
     read: [samples, theta-summary, hop-ends, correlate-state]
-    write: [causes, events, hops, dead-letter, correlate-state]
+    write: [causes, events, hop-ends, hops, dead-letter, correlate-state]
     groups: [correlate]
   adapt:
     # It skips what is old, so it has neither snapshots nor a lag to scale on.

@@ -1,0 +1,101 @@
+"""Requests, answers and batches, against aiokafka's own reading and writing of them."""
+
+import asyncio
+import io
+import struct
+from types import SimpleNamespace
+from unittest import mock
+
+import pytest
+from aiokafka import TopicPartition
+from aiokafka.errors import CorruptRecordException
+from aiokafka.protocol.fetch import FetchRequest_v11, FetchResponse_v11
+from aiokafka.protocol.produce import ProduceRequest_v7, ProduceResponse_v7
+from aiokafka.record.default_records import DefaultRecordBatch, DefaultRecordBatchBuilder
+
+from swaywatch.shared.kafka.direct import wire
+from swaywatch.shared.kafka.direct.batches import read_batches, write_batch
+from swaywatch.shared.kafka.direct.line import Line
+from swaywatch.shared.runtime.step import Record
+
+A0, A7, B1 = TopicPartition("a", 0), TopicPartition("a", 7), TopicPartition("b.b", 1)
+
+
+def parsed(kind, parts):
+    data = io.BytesIO(b"".join(parts))
+    found = kind.decode(data)
+    assert not data.read()
+    return found
+
+
+def test_a_fetch_request():
+    request = parsed(FetchRequest_v11, wire.fetch_request({A7: 2**40, B1: 0, A0: 5}, 40, 1, 1000))
+    assert (request.max_wait_time, request.min_bytes, request.max_bytes) == (40, 1, 1000)
+    assert (request.replica_id, request.session_id, request.session_epoch) == (-1, 0, -1)
+    assert request.topics == [
+        ("a", [(7, -1, 2**40, -1, 1000), (0, -1, 5, -1, 1000)]),
+        ("b.b", [(1, -1, 0, -1, 1000)]),
+    ]
+
+
+def test_a_fetch_answer():
+    first = [(7, 0, 9, 9, 0, [(1, 2), (3, 4)], -1, b"seven"), (0, 6, -1, -1, -1, None, -1, None)]
+    answer = FetchResponse_v11(0, 0, 0, [("a", first), ("b.b", [(1, 0, 9, 9, 0, [], -1, b"one")])])
+    found = list(wire.fetch_answer(memoryview(answer.encode())))
+    assert found == [(A7, 0, b"seven"), (A0, 6, b""), (B1, 0, b"one")]
+
+
+def test_a_produce_request_and_its_answer():
+    request = parsed(ProduceRequest_v7, wire.produce_request({A7: [b"se", b"ven"], B1: [b"one"], A0: [b"0"]}))
+    assert (request.transactional_id, request.required_acks) == (None, -1)
+    assert request.topics == [("a", [(7, b"seven"), (0, b"0")]), ("b.b", [(1, b"one")])]
+    answer = ProduceResponse_v7(
+        [("a", [(7, 0, 5, -1, 0), (0, 19, -1, -1, -1)]), ("b.b", [(1, 0, 1, 1, 1)])], 0
+    )
+    assert list(wire.produce_answer(memoryview(answer.encode()))) == [(A7, 0), (A0, 19), (B1, 0)]
+
+
+def test_a_written_batch():
+    values = [bytes([size % 256]) * size for size in (0, 1, 57, 58, 63, 64, 8191, 8192, 2**20, *[3] * 70)]
+    batch = DefaultRecordBatch(b"".join(write_batch(values, 1234)))
+    assert batch.validate_crc()
+    assert batch.next_offset == len(values)
+    found = [(record.offset, record.timestamp, record.key, record.value) for record in batch]
+    assert found == [(offset, 1234, None, value) for offset, value in enumerate(values)]
+
+
+def built(first, count, codec=0):
+    builder = DefaultRecordBatchBuilder(2, codec, False, -1, -1, -1, 1 << 20)
+    for k in range(count):
+        builder.append(k, 1000 + k, b"key", b"value" * 50 if k else None, [("name", b"header")])
+    return struct.pack(">q", first) + bytes(builder.build())[8:]
+
+
+@pytest.mark.parametrize("codec", [0, DefaultRecordBatch.CODEC_GZIP])
+@pytest.mark.parametrize("cut_bytes", [1, 30, 100, 130])
+def test_batches_are_read_from_the_offset_up_to_one_that_is_cut_short(codec, cut_bytes):
+    data = built(10, 3, codec) + built(20, 1, codec) + built(21, 9)[:cut_bytes]
+    records = [Record(12, 1002, b"key", b"value" * 50), Record(20, 1000, b"key", b"")]
+    assert read_batches(memoryview(data), 12) == (records, 21)
+
+
+@pytest.mark.parametrize("at", [11, 16, 18, 30, 100])
+def test_a_damaged_batch_is_an_error(at):
+    data = bytearray(built(0, 3) + built(3, 3))
+    data[at] ^= 1
+    with pytest.raises(CorruptRecordException):
+        read_batches(memoryview(bytes(data)), 0)
+
+
+@pytest.mark.parametrize("size", [1, 3, 9, 100])
+@pytest.mark.parametrize(("number", "expected"), [(1, b"the answer"), (2, None)])
+def test_an_answer_may_come_in_any_pieces_and_must_have_its_requests_number(size, number, expected):
+    async def ask():
+        transport = mock.Mock(**{"is_closing.return_value": False})
+        line = Line(mock.Mock(_writer=SimpleNamespace(transport=transport)), wire.FETCH)
+        answer, data = line.ask([b"body"]), struct.pack(">ii", 14, number) + b"the answer"
+        for at in range(0, len(data), size):
+            line.data_received(data[at : at + size])
+        assert (await answer, line.is_open) == (expected, expected is not None)
+
+    asyncio.run(ask())

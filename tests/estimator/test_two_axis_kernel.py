@@ -4,6 +4,7 @@ Central differences are good to about 1e-8 here. A wider tolerance names the ter
 """
 
 import functools
+import math
 
 import numba
 import numpy as np
@@ -26,6 +27,7 @@ from swaywatch.services.estimator.two_axis.state import (
     TILT_ZERO,
 )
 from swaywatch.shared.antenna.beam import fit_beam
+from swaywatch.shared.bulk.lanes import load, put, where
 from swaywatch.shared.simulation.dish import datasheet
 from tests.estimator import reference_two_axis as reference
 from tests.estimator.reference_two_axis import Step, jacobian, mounting
@@ -227,3 +229,45 @@ def test_the_forecasts_weights_and_errors_are_numpys_least_squares():
         np.testing.assert_allclose(ekf.s["weights"][axis], weights, atol=1e-5)
         # The kernel adds a quarter, for having only 400 rows.
         assert ekf.s["error_var"][axis] / (squares / len(starts)) == pytest.approx(1.23, abs=0.05)
+
+
+def test_after_a_gap_the_forecast_gives_older_rates_no_weight():
+    ekf, scratch = Filter(0), np.empty((TAPS, TAPS + HORIZONS))
+    ekf.s["step_s"] = 0.01
+    for k in range(1, 100):
+        ekf.run(forecast.remember, 10_000 * k, scratch)
+    assert ekf.s["weights"].all()
+    ekf.s["unbroken"] = 0
+    ekf.run(forecast.remember, 2_000_000, scratch)
+    assert ekf.s["weights"][:, 0].all()
+    assert not ekf.s["weights"][:, 1:].any()
+
+
+def test_each_lane_gives_the_bits_of_a_plain_number_even_for_nan():
+    """Eleven lanes are two whole parts and a short one. The twelfth number must stay as it is."""
+
+    @numba.njit(error_model="numpy")
+    def formulas(a, b):
+        return a * b + 0.1, (3 - a) / math.sqrt(b), min(a, b), max(-a, b), a + a - 4.0 * a
+
+    @numba.njit(error_model="numpy")
+    def in_lanes(singles, doubles, into):
+        a, b = load(singles, 11), load(doubles, 11)
+        for k, result in enumerate(formulas(a, b)):
+            put(into[k], result)
+        put(into[5], where(math.isnan(a) | (a > b), 1.0, where(math.isfinite(b), 2.0, b)))
+        for k in range(11):
+            into[6, k] = where(a != b, a, 7.0)[k]
+
+    a, b = np.random.default_rng(0).normal(1, 1, (2, 11))
+    a, found = a.astype(np.float32), np.full((7, 12), 9.0)
+    a[[1, 9]], b[[4, 9, 10]] = np.nan, (np.nan, np.nan, np.inf)
+    a[2] = b[2] = 0.5
+    in_lanes(a, b, found)
+
+    np.testing.assert_array_equal(found[:5, :11].T, [formulas(*pair) for pair in zip(a, b, strict=True)])
+    np.testing.assert_array_equal(
+        found[5, :11], np.where(np.isnan(a) | (a > b), 1, np.where(b < np.inf, 2, b))
+    )
+    np.testing.assert_array_equal(found[6, :11], np.where(a != b, a, 7))
+    assert (found[:, 11] == 9).all()

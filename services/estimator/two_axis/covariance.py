@@ -3,22 +3,21 @@
 import math
 
 from swaywatch.services.estimator.two_axis.state import AZ, EL, REST, ROW, STATES, TILT_ZERO
-from swaywatch.shared.algebra import add_scaled
 from swaywatch.shared.arrays import Floats
+from swaywatch.shared.bulk.lanes import Lanes, load, put
 from swaywatch.shared.kernels import Fields, inner
 
 
 @inner
 def begin(s: Fields, state: int) -> None:
     """Starts `work` as P·h, for an h that is 1 at `state`."""
-    for j in range(ROW):
-        s.work[j] = s.p[state, j]
+    put(s.work, load(s.p[state], ROW))
 
 
 @inner
 def add(s: Fields, state: int, slope: float) -> None:
     """Gives h this slope at another state."""
-    add_scaled(s.work, slope, s.p[state], ROW)
+    put(s.work, load(s.work, ROW) + slope * load(s.p[state], ROW))
 
 
 @inner
@@ -26,33 +25,35 @@ def replace(s: Fields, state: int, variance: float) -> None:
     """`state` becomes hᵀx, which has this variance."""
     for j in range(STATES):
         s.p[j, state] = s.work[j]
-    for j in range(ROW):
-        s.p[state, j] = s.work[j]
+    put(s.p[state], load(s.work, ROW))
     s.p[state, state] = variance
 
 
 @inner
 def correct(s: Fields, error: float, error_var: float) -> None:
     """The Kalman update for one measurement of hᵀx."""
-    _apply(s, s.work, error, error_var, 1.0)
+    spread = _move(s, s.work, error, error_var)
+    for i in range(STATES):
+        put(s.p[i], load(s.p[i], ROW) - s.work[i] * spread)
 
 
 @inner
 def correct_but_hold(s: Fields, error: float, error_var: float) -> None:
     """Schmidt's update: leaves out the part `held` of the gain, and keeps P true to that."""
-    _apply(s, s.work, error, error_var, 1.0)
-    _apply(s, s.held, error, error_var, -1.0)
+    spread, held = _move(s, s.work, error, error_var), _move(s, s.held, -error, error_var)
+    for i in range(STATES):
+        row = load(s.p[i], ROW) - s.work[i] * spread
+        put(s.p[i], row + s.held[i] * held if s.held[i] else row)
 
 
 @inner
-def _apply(s: Fields, spread: Floats, error: float, error_var: float, sign: float) -> None:
-    """Scales `spread` first, so that the two halves of P round alike and it stays exactly symmetric."""
+def _move(s: Fields, spread: Floats, error: float, error_var: float) -> Lanes:
+    """Moves x. Scales `spread`, so that the two halves of P round alike and it stays exactly symmetric."""
     scale = 1 / math.sqrt(error_var)
-    for j in range(ROW):
-        spread[j] *= scale
-    add_scaled(s.x, sign * error * scale, spread, ROW)
-    for i in range(STATES):
-        add_scaled(s.p[i], -sign * spread[i], spread, ROW)
+    scaled = scale * load(spread, ROW)
+    put(spread, scaled)
+    put(s.x, load(s.x, ROW) + error * scale * scaled)
+    return scaled
 
 
 @inner

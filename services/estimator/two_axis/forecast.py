@@ -11,8 +11,8 @@ import numpy as np
 
 from swaywatch.services.estimator.two_axis.pattern import loss_db
 from swaywatch.services.estimator.two_axis.state import AZ, EL, GAIN, HORIZONS, RING, TAPS
-from swaywatch.shared.algebra import add_scaled
 from swaywatch.shared.arrays import Floats
+from swaywatch.shared.bulk.lanes import Lanes, lanes, load, put
 from swaywatch.shared.kernels import Fields, inner
 from swaywatch.shared.messages.results import FORECAST_STEP_S
 
@@ -42,7 +42,7 @@ def _typical_sums() -> tuple[Floats, Floats]:
     sums = np.einsum("ki,kj->ij", both.conj(), both).real / len(omega)
     # Sensor noise keeps the weights modest. Rounding makes them the same on every machine.
     sums[:TAPS, :TAPS] += 0.02 * np.diag(1 / np.diff(_AGES))
-    return sums[:TAPS].round(6), np.diag(sums)[TAPS:].round(6)
+    return np.ascontiguousarray(sums[:TAPS]).round(6), np.diag(sums)[TAPS:].round(6)
 
 
 _TYPICAL_SUMS, _TYPICAL_SQUARES = _typical_sums()
@@ -58,26 +58,31 @@ def remember(s: Fields, time_us: int, scratch: Floats) -> None:
         return
     # The taps count entries, so those of a few missing samples are filled in.
     count = max(int((time_us - s.ring_us[s.head & _MASK]) * 1e-6 / s.step_s + 0.4), 1) if s.unbroken else 1
-    for left in range(count if s.pending == 1 else 1, 0, -1):
-        before, now = s.head & _MASK, (s.head + 1) & _MASK
-        s.head, s.unbroken = s.head + 1, s.unbroken + 1
-        s.ring_us[now] = s.ring_us[before] + (time_us - s.ring_us[before]) // left
-        for axis in range(2):
-            rate_dps = s.pending_dps[axis] / s.pending - s.accel_dps2[axis] * s.step_s * (left - 1)
-            s.ring_sum_dps[axis, now] = s.ring_sum_dps[axis, before] + rate_dps
-            s.ring_deg[axis, now] = (
-                s.ring_deg[axis, before] + (s.total_deg[axis] - s.ring_deg[axis, before]) / left
-            )
+    for left in range(count if s.pending == 1 else 1, 1, -1):
+        _enter(s, time_us, left)
+    # Apart from the loop, so that the usual entry divides by no count.
+    _enter(s, time_us, 1)
     s.pending, s.pending_dps[AZ], s.pending_dps[EL] = 0, 0.0, 0.0
     if s.head % _TRAINS_EVERY == 0 and s.seen:
         _train(s, scratch)
     if _usable_taps(s) != s.fitted_taps:
         fit(s, scratch)
-    for axis in range(2):
-        ahead_deg = 0.0
-        for k in range(s.fitted_taps):
-            ahead_deg += s.weights[axis, k, _AT_100_MS] * _tap(s, axis, s.head, k)
-        s.ahead_deg[axis] = ahead_deg
+    ahead_deg = lanes((0.0, 0.0))
+    for k in range(TAPS):
+        ahead_deg += _weights(s, k, _AT_100_MS) * _tap(s, s.head, k)
+    put(s.ahead_deg, ahead_deg)
+
+
+@inner
+def _enter(s: Fields, time_us: int, left: int) -> None:
+    """The first of the `left` entries that lead up to the present."""
+    before, now = s.head & _MASK, (s.head + 1) & _MASK
+    s.head, s.unbroken = s.head + 1, s.unbroken + 1
+    s.ring_us[now] = s.ring_us[before] + (time_us - s.ring_us[before]) // left
+    rate_dps = load(s.pending_dps, 2) / s.pending - load(s.accel_dps2, 2) * s.step_s * (left - 1)
+    put(s.ring_sum_dps[now], load(s.ring_sum_dps[before], 2) + rate_dps)
+    before_deg = load(s.ring_deg[before], 2)
+    put(s.ring_deg[now], before_deg + (load(s.total_deg, 2) - before_deg) / left)
 
 
 @inner
@@ -89,9 +94,15 @@ def _usable_taps(s: Fields) -> int:
 
 
 @inner
-def _tap(s: Fields, axis: int, entry: int, k: int) -> float:
+def _tap(s: Fields, entry: int, k: int) -> Lanes:
+    """In azimuth and elevation."""
     newer, older = (entry - _AGES[k]) & _MASK, (entry - _AGES[k + 1]) & _MASK
-    return (s.ring_sum_dps[axis, newer] - s.ring_sum_dps[axis, older]) * _SHARES[k]
+    return (load(s.ring_sum_dps[newer], 2) - load(s.ring_sum_dps[older], 2)) * _SHARES[k]
+
+
+@inner
+def _weights(s: Fields, k: int, h: int) -> Lanes:
+    return lanes((s.weights[AZ, k, h], s.weights[EL, k, h]))
 
 
 @inner
@@ -104,62 +115,55 @@ def _train(s: Fields, row: Floats) -> None:
         entry -= 1
     if entry < oldest or entry > s.head:
         return
-    later = entry
+    later, start_us, start_deg = entry, s.ring_us[entry & _MASK], load(s.ring_deg[entry & _MASK], 2)
     for h in range(HORIZONS):
-        then_us = s.ring_us[entry & _MASK] + (h + 1) * _STEP_US
+        then_us = start_us + (h + 1) * _STEP_US
         while s.ring_us[later & _MASK] < then_us:
             later += 1
         a, b = (later - 1) & _MASK, later & _MASK
         share = (then_us - s.ring_us[a]) / (s.ring_us[b] - s.ring_us[a])
-        for axis in range(2):
-            at_deg = s.ring_deg[axis, a] + share * (s.ring_deg[axis, b] - s.ring_deg[axis, a])
-            row[axis, TAPS + h] = at_deg - s.ring_deg[axis, entry & _MASK]
+        before_deg = load(s.ring_deg[a], 2)
+        move_deg = before_deg + share * (load(s.ring_deg[b], 2) - before_deg) - start_deg
+        row[AZ, TAPS + h], row[EL, TAPS + h] = move_deg[AZ], move_deg[EL]
+    error_deg = lanes((row[AZ, TAPS + _GUST_HORIZON], row[EL, TAPS + _GUST_HORIZON]))
+    for k in range(TAPS):
+        tap_dps = _tap(s, entry, k)
+        row[AZ, k], row[EL, k] = tap_dps[AZ], tap_dps[EL]
+        error_deg -= _weights(s, k, _GUST_HORIZON) * tap_dps
     for axis in range(2):
+        terms, moves_deg = load(row[axis], _TERMS), load(row[axis, TAPS:], HORIZONS)
         for k in range(TAPS):
-            row[axis, k] = _tap(s, axis, entry, k)
-        for k in range(TAPS):
-            add_scaled(s.sums[axis, k], row[axis, k], row[axis], _TERMS)
-        for h in range(HORIZONS):
-            s.squares[axis, h] += row[axis, TAPS + h] ** 2
+            put(s.sums[axis, k], load(s.sums[axis, k], _TERMS) + row[axis, k] * terms)
+        put(s.squares[axis], load(s.squares[axis], HORIZONS) + moves_deg * moves_deg)
     s.rows += 1
     if s.fitted_taps == TAPS:
-        squares = 0.0
-        for axis in range(2):
-            error_deg = row[axis, TAPS + _GUST_HORIZON]
-            for k in range(TAPS):
-                error_deg -= s.weights[axis, k, _GUST_HORIZON] * row[axis, k]
-            squares += error_deg * error_deg
+        squares = error_deg[AZ] ** 2 + error_deg[EL] ** 2
         usual = s.error_var[AZ, _GUST_HORIZON] + s.error_var[EL, _GUST_HORIZON] + 1e-30
         s.gust += _TRAINS_EVERY * max(s.step_s, 0.01) / _GUST_S * (min(squares / usual, 10.0) - s.gust)
 
 
 @inner
 def fit(s: Fields, work: Floats) -> None:
-    """Solves for the weights of as many taps as have been filled since the last gap."""
+    """Solves for the weights of as many taps as have been filled since the last gap. The rest are zero."""
     taps, typical = _usable_taps(s), (0.05 * s.width_deg) ** 2
     for axis in range(2):
         for k in range(taps):
-            for j in range(TAPS + HORIZONS):
-                work[k, j] = s.sums[axis, k, j] + typical * _TYPICAL_SUMS[k, j]
+            put(work[k], load(s.sums[axis, k], _TERMS) + typical * load(_TYPICAL_SUMS[k], _TERMS))
             work[k, k] *= 1 + 1e-7
-        for h in range(HORIZONS):
-            s.error_var[axis, h] = s.squares[axis, h] + typical * _TYPICAL_SQUARES[h]
+        error_var = load(s.squares[axis], HORIZONS) + typical * load(_TYPICAL_SQUARES, HORIZONS)
         for k in range(taps):
-            inverse = 1 / work[k, k]
-            for h in range(HORIZONS):
-                s.error_var[axis, h] -= work[k, TAPS + h] ** 2 * inverse
+            inverse, pivot, moves = 1 / work[k, k], load(work[k], _TERMS), load(work[k, TAPS:], HORIZONS)
+            error_var -= moves * moves * inverse
             for i in range(k + 1, taps):
-                add_scaled(work[i], -work[k, i] * inverse, work[k], _TERMS)
+                put(work[i], load(work[i], _TERMS) - work[k, i] * inverse * pivot)
         for k in range(taps - 1, -1, -1):
+            moves = load(work[k, TAPS:], HORIZONS)
             for i in range(k + 1, taps):
-                factor = work[k, i]
-                for h in range(HORIZONS):
-                    work[k, TAPS + h] -= factor * s.weights[axis, i, h]
-            for h in range(HORIZONS):
-                s.weights[axis, k, h] = work[k, TAPS + h] / work[k, k]
-        for h in range(HORIZONS):
-            # Least squares flatters itself on few rows.
-            s.error_var[axis, h] = max(s.error_var[axis, h], 0.0) / (s.rows + 1) * (1 + 100 / (s.rows + 20))
+                moves -= work[k, i] * load(s.weights[axis, i], HORIZONS)
+            put(s.weights[axis, k], moves / work[k, k])
+        s.weights[axis, taps:] = 0.0
+        # Least squares flatters itself on few rows.
+        put(s.error_var[axis], max(error_var, 0.0) / (s.rows + 1) * (1 + 100 / (s.rows + 20)))
     s.fitted_taps = taps
 
 
@@ -170,27 +174,27 @@ def age_sums(s: Fields) -> None:
         s.rows *= _KEPT_EACH_SECOND
         for axis in range(2):
             for k in range(TAPS):
-                for j in range(TAPS + HORIZONS):
-                    s.sums[axis, k, j] *= _KEPT_EACH_SECOND
-            for h in range(HORIZONS):
-                s.squares[axis, h] *= _KEPT_EACH_SECOND
+                put(s.sums[axis, k], _KEPT_EACH_SECOND * load(s.sums[axis, k], _TERMS))
+            put(s.squares[axis], _KEPT_EACH_SECOND * load(s.squares[axis], HORIZONS))
 
 
 @inner
-def trace_path(s: Fields, path_deg: Floats) -> None:
-    """Leaves azimuth and elevation at each horizon in the first two rows of `path_deg`."""
-    for axis in range(2):
-        for h in range(HORIZONS):
-            path_deg[axis, h] = s.x[axis]
-        for k in range(s.fitted_taps):
-            add_scaled(path_deg[axis], _tap(s, axis, s.head, k), s.weights[axis, k], HORIZONS)
+def trace_path(s: Fields) -> tuple[Lanes, Lanes]:
+    """Azimuth and elevation at each horizon."""
+    az_deg, el_deg = s.x[AZ], s.x[EL]
+    for k in range(TAPS):
+        tap_dps = _tap(s, s.head, k)
+        az_deg += tap_dps[AZ] * load(s.weights[AZ, k], HORIZONS)
+        el_deg += tap_dps[EL] * load(s.weights[EL, k], HORIZONS)
+    return az_deg, el_deg
 
 
 @inner
-def path_error_var(s: Fields, h: int, az_deg: float, el_deg: float) -> float:
-    """Of θ. Near boresight an error in any direction adds to it. A calm shrinks it."""
-    az_var, el_var = s.error_var[AZ, h], s.error_var[EL, h]
-    radial_var = (az_var * az_deg**2 + el_var * el_deg**2) / (az_deg**2 + el_deg**2 + 1e-30)
+def path_error_var(s: Fields, az_deg: Lanes, el_deg: Lanes) -> Lanes:
+    """Of θ at each horizon. Near boresight an error in any direction adds to it. A calm shrinks it."""
+    az_var, el_var = load(s.error_var[AZ], HORIZONS), load(s.error_var[EL], HORIZONS)
+    az_square, el_square = az_deg * az_deg, el_deg * el_deg
+    radial_var = (az_var * az_square + el_var * el_square) / (az_square + el_square + 1e-30)
     return min(
         (radial_var + max(az_var, el_var)) / 2 * (0.4 + 0.6 * s.gust),
         4 * (s.moving_var[0] + s.unsure_var[0]) + s.walk_var,
@@ -198,14 +202,15 @@ def path_error_var(s: Fields, h: int, az_deg: float, el_deg: float) -> float:
 
 
 @inner
-def bound_loss(s: Fields, std_deg: float, path_deg: Floats) -> None:
-    trace_path(s, path_deg)
+def bound_loss(s: Fields, std_deg: float) -> None:
+    az_deg, el_deg = trace_path(s)
+    az_deg += 1e-9
+    reach_deg = math.sqrt(s.margin**2 * path_error_var(s, az_deg, el_deg) + (1.65 * std_deg) ** 2)
+    stretch = 1 + reach_deg / math.sqrt(az_deg * az_deg + el_deg * el_deg)
+    losses_db: Lanes = loss_db(s, stretch * az_deg, stretch * el_deg, s.x[GAIN])
     worst_db = 0.0
     for h in range(HORIZONS):
-        az_deg, el_deg = path_deg[AZ, h] + 1e-9, path_deg[EL, h]
-        reach_deg = math.sqrt(s.margin**2 * path_error_var(s, h, az_deg, el_deg) + (1.65 * std_deg) ** 2)
-        stretch = 1 + reach_deg / math.sqrt(az_deg * az_deg + el_deg * el_deg)
-        worst_db = max(worst_db, loss_db(s, stretch * az_deg, stretch * el_deg, s.x[GAIN]))
+        worst_db = max(worst_db, losses_db[h])
     s.bound_db = worst_db
 
 

@@ -28,6 +28,7 @@ from swaywatch.services.estimator.two_axis.state import (
     TILT_ZERO,
 )
 from swaywatch.shared.algebra import across, dot, store, times, unit, vector
+from swaywatch.shared.bulk.lanes import load, put
 from swaywatch.shared.kernels import Fields, inner
 
 LEAST_NOISE_VAR = 0.04**2
@@ -190,8 +191,7 @@ def predict_level(s: Fields, dt_s: float) -> bool:
     s.x[LEVEL] += by_slope * s.x[SLOPE] - gain * (now_db - then_db)
 
     covariance.begin(s, SLOPE)
-    for j in range(ROW):
-        s.work[j] *= kept
+    put(s.work, kept * load(s.work, ROW))
     s.work[LEVEL] += push_var * by_slope / 2
     covariance.replace(s, SLOPE, kept * s.work[SLOPE] + push_var * (1 + kept) / 2)
     s.x[SLOPE] *= kept
@@ -258,10 +258,9 @@ def _correct(s: Fields, error_db: float, noise_var: float, dt_s: float) -> None:
 
     covariance.begin(s, LEVEL)
     _hold_unseen(s)
-    for j in range(ROW):
-        used = s.work[j] - s.held[j]
-        s.pushed[0, j] += used * (error_db / error_var)
-        s.pushed[1, j] += used * used * (1 / error_var)
+    used = load(s.work, ROW) - load(s.held, ROW)
+    put(s.pushed[0], load(s.pushed[0], ROW) + used * (error_db / error_var))
+    put(s.pushed[1], load(s.pushed[1], ROW) + used * used * (1 / error_var))
     covariance.correct_but_hold(s, error_db, error_var)
 
 

@@ -15,6 +15,7 @@ from swaywatch.services.estimator.two_axis.rest import without_noise
 from swaywatch.services.estimator.two_axis.state import AZ, EL, GAIN, VERTICAL
 from swaywatch.shared.algebra import Vector
 from swaywatch.shared.arrays import Floats, Ints, Singles
+from swaywatch.shared.bulk.lanes import Lanes, lanes
 from swaywatch.shared.kernels import Fields, inner
 from swaywatch.shared.messages.channels import LEVEL
 from swaywatch.shared.messages.results import FORECAST_KNOTS, Reason
@@ -36,7 +37,7 @@ def run_frame(
     for k in range(count):
         _advance(s, time_us[k], values[k], scratch)
         _report(s, time_us[k], np.float64(values[k, LEVEL]), rows[k])
-    _publish_forecast(s, rows[count - 1], knots, scratch)
+    _publish_forecast(s, rows[count - 1], knots)
 
 
 @inner
@@ -75,7 +76,7 @@ def _follow_gyro(s: Fields, time_us: int, sensor_dps: Vector, scratch: Floats) -
         if s.started:
             keep_rigid(s, _TICK_US * 1e-6)
             outgrow_start(s, _TICK_US * 1e-6)
-            forecast.bound_loss(s, _theta_std_deg(s, s.x[AZ], s.x[EL]), scratch)
+            forecast.bound_loss(s, _theta_std_deg(s, s.x[AZ], s.x[EL]))
 
 
 @inner
@@ -87,11 +88,17 @@ def _theta_std_deg(s: Fields, az_deg: float, el_deg: float) -> float:
     variance = (_FLOOR_BEAMWIDTHS * s.width_deg) ** 2 + (_FLOOR_SHARE * theta_deg) ** 2
     # The far end's sway may share this end's frequency, and then misleads more than P knows.
     doubt = 1 + (0.3 + 1.2 * far_share(s)) * s.lasting_var / (s.lasting_var + 0.1) * (s.seen == 2)
-    along_std_deg = doubt * math.sqrt(covariance.variance_along(s, AZ, a, b))
-    across_std_deg = doubt * math.sqrt(covariance.variance_along(s, AZ, -b, a))
-    for sign in (-1.0, 1.0):
-        variance += (math.sqrt((along_deg + sign * along_std_deg) ** 2 + across_deg**2) - theta_deg) ** 2 / 2
-        variance += (math.sqrt((across_deg + sign * across_std_deg) ** 2 + along_deg**2) - theta_deg) ** 2 / 2
+    along_var, across_var = covariance.variance_along(s, AZ, a, b), covariance.variance_along(s, AZ, -b, a)
+    # A point on each side of the estimate, in each of the two directions.
+    step_deg = lanes((-doubt, -doubt, doubt, doubt)) * math.sqrt(
+        lanes((along_var, across_var, along_var, across_var))
+    )
+    moved_deg = lanes((along_deg, across_deg, along_deg, across_deg)) + step_deg
+    other_deg = lanes((across_deg, along_deg, across_deg, along_deg))
+    error_deg = math.sqrt(moved_deg * moved_deg + other_deg * other_deg) - theta_deg
+    halves_var: Lanes = error_deg * error_deg / 2
+    for point in range(4):
+        variance += halves_var[point]
     return math.sqrt(variance)
 
 
@@ -148,13 +155,14 @@ def _report(s: Fields, time_us: int, level_dbm: float, row: Singles) -> None:
 
 
 @inner
-def _publish_forecast(s: Fields, last: Singles, knots: Singles, path_deg: Floats) -> None:
+def _publish_forecast(s: Fields, last: Singles, knots: Singles) -> None:
     std_deg, az_deg, el_deg, is_valid = np.float64(last[1]), last[6], last[7], last[2] != 0
     knots[0], knots[1], knots[2] = az_deg, el_deg, std_deg
-    forecast.trace_path(s, path_deg)
+    path_az_deg, path_el_deg = forecast.trace_path(s)
+    # A row whose gyro sample was missing has coasted on from the filter's state.
+    az = az_deg + (path_az_deg - s.x[AZ] if is_valid else 0.0)
+    el = el_deg + (path_el_deg - s.x[EL] if is_valid else 0.0)
+    error_var = forecast.path_error_var(s, az, el) if is_valid else s.width_deg**2 / 4
+    std: Lanes = math.sqrt(std_deg**2 + error_var)
     for h in range(FORECAST_KNOTS - 1):
-        # A row whose gyro sample was missing has coasted on from the filter's state.
-        az = az_deg + (path_deg[AZ, h] - s.x[AZ] if is_valid else 0.0)
-        el = el_deg + (path_deg[EL, h] - s.x[EL] if is_valid else 0.0)
-        error_var = forecast.path_error_var(s, h, az, el) if is_valid else s.width_deg**2 / 4
-        knots[3 * h + 3], knots[3 * h + 4], knots[3 * h + 5] = az, el, math.sqrt(std_deg**2 + error_var)
+        knots[3 * h + 3], knots[3 * h + 4], knots[3 * h + 5] = az[h], el[h], std[h]

@@ -23,11 +23,21 @@ TAPS = 12
 HORIZONS = 20
 REST_S = 20
 
-_FILTER = [
+_VECTORS = [
     ("x", "<f8", ROW),
+    ("held", "<f8", ROW),
     ("p", "<f8", (STATES, ROW)),
     ("work", "<f8", ROW),
-    ("held", "<f8", ROW),
+    ("pushed", "<f8", (2, ROW)),  # the last seconds' corrections by the level, and their expected variance
+]
+# Next to those, so that their vectors start on cache lines too.
+_REGRESSION = [
+    ("sums", "<f8", (2, TAPS, TAPS + HORIZONS)),
+    ("squares", "<f8", (2, HORIZONS)),
+    ("weights", "<f8", (2, TAPS, HORIZONS)),
+    ("error_var", "<f8", (2, HORIZONS)),
+]
+_FILTER = [
     ("started", "<i8"),
     ("mounting", "<i8"),
     ("twist_seconds", "<i8"),  # in which twist alone has shown the offset in azimuth
@@ -41,7 +51,6 @@ _FILTER = [
     ("first_up", "<f8", 3),
     ("boresight", "<f8", 3),
     ("facing", "<f8", 3),
-    ("pushed", "<f8", (2, ROW)),  # the last seconds' corrections by the level, and their expected variance
     ("mean_loss_db", "<f8"),
     ("mean_level_dbm", "<f8"),
     ("pattern_gain", "<f8"),
@@ -106,19 +115,12 @@ _LEVEL = [
     ("peak_dbm", "<f8"),  # the level's recent peak, for when there is no gyro
 ]
 _FORECAST = [
-    ("ring_us", "<i8", RING),
-    ("ring_deg", "<f8", (2, RING)),  # the running sum of the beam's moves
-    ("ring_sum_dps", "<f8", (2, RING)),  # and of its rates
     ("total_deg", "<f8", 2),
     ("pending_dps", "<f8", 2),
     ("pending", "<i8"),
     ("head", "<i8"),
     ("unbroken", "<i8"),
-    ("sums", "<f8", (2, TAPS, TAPS + HORIZONS)),
-    ("squares", "<f8", (2, HORIZONS)),
     ("rows", "<f8"),
-    ("weights", "<f8", (2, TAPS, HORIZONS)),
-    ("error_var", "<f8", (2, HORIZONS)),
     ("gust", "<f8"),  # the last seconds' forecast errors over the last minute's, as a variance
     ("fitted_taps", "<i8"),
     ("ahead_deg", "<f8", 2),
@@ -147,7 +149,6 @@ _SECOND = [
     ("crest_us", "<i8"),
     ("trough_dbm", "<f8"),
     ("last_row", "<f8", 2),
-    ("means_deg", "<f8", (REST_S, 4)),  # for each axis, a second's weighted mean and its weight
     ("seconds", "<i8"),
     ("offset_seen", "<i8"),
 ]
@@ -157,4 +158,13 @@ _STREAM = [
     ("calm_deg", "<f8", 2),  # while θ stays between these, it is not published
     ("is_calm", "<i8"),
 ]
-STATE = row_type(*_FILTER, *_SETTINGS, *_GYRO, *_LEVEL, *_STREAM, *_SECOND, *_FORECAST)
+# Last, since a frame reads only a part of each.
+_HISTORY = [
+    ("ring_sum_dps", "<f8", (RING, 2)),  # the running sum of the beam's rates
+    ("ring_deg", "<f8", (RING, 2)),  # and of its moves
+    ("ring_us", "<i8", RING),
+    ("means_deg", "<f8", (REST_S, 4)),  # for each axis, a second's weighted mean and its weight
+]
+STATE = row_type(
+    *_VECTORS, *_REGRESSION, *_FILTER, *_SETTINGS, *_GYRO, *_LEVEL, *_STREAM, *_SECOND, *_FORECAST, *_HISTORY
+)

@@ -33,12 +33,27 @@ def _copy(context: Any, into: Any, to: Any, source: Any, at: Any, size: Any) -> 
 copy = cast(Callable[[Any, int, Any, int, int], None], intrinsic(_copy))
 
 
+def _prefetch(context: Any, array: Any, at: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        address, word = _address(context, builder, array, *arguments), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
+        function = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
+        # For reading, into the second level of cache, as data.
+        builder.call(function, [address, word(0), word(2), word(1)])
+
+    return types.void(array, types.int64), generate
+
+
+# prefetch(array, at) asks for the cache line of that byte, and does not wait. Any address is safe.
+prefetch = cast(Callable[[Any, int], None], intrinsic(_prefetch))
+
+
 @inner
 def little_endian(data: Octets, at: int, size: int) -> int:
     """Unsigned, unless it has eight bytes."""
     value = 0
     for k in range(size):
-        value |= np.int64(data[at + k]) << 8 * k
+        value |= np.int64(data[at + k]) << 8 * k  # type: ignore[assignment]
     return value
 
 
@@ -46,5 +61,5 @@ def little_endian(data: Octets, at: int, size: int) -> int:
 def big_endian(data: Octets, at: int, size: int) -> int:
     value = 0
     for k in range(size):
-        value = value << 8 | np.int64(data[at + k])
+        value = value << 8 | np.int64(data[at + k])  # type: ignore[assignment]
     return value

@@ -32,23 +32,30 @@ def run_frames(
     time_us, values = np.empty(MAX_RATE_HZ, np.int64), np.empty((MAX_RATE_HZ, WIDTH), np.float32)
     rows, knots = np.empty((MAX_RATE_HZ, _COLUMNS), np.float32), np.empty(3 * FORECAST_KNOTS, np.float32)
     scratch = np.empty((TAPS, TAPS + HORIZONS))
+    next_slot = _slot(states, keys, data, items, start)
     for at in range(start, len(items)):
-        item = items[at]
-        slot = find(states, keys, data, item.link_at, item.link_bytes) if item.samples else -1
+        item, slot = items[at], next_slot
         if slot < 0 or states[slot].second != item.second or states[slot].epoch != item.epoch:
             return at, False
         if is_full(packed):
             return at, True
-        s = states[slot]
+        s, next_slot = states[slot], _slot(states, keys, data, items, at + 1)
         copy(time_us, 0, data, item.times_at, 8 * item.samples)
         copy(values, 0, data, item.values_at, 4 * WIDTH * item.samples)
-        run_frame(s, time_us, values, item.samples, rows, knots, scratch)
+        run_frame(s, time_us, values, item.samples, rows, knots, scratch, states[max(next_slot, 0)].link)
         for k in range(item.samples * s.is_calm):
             if rows[k, 0] < s.calm_deg[0] or rows[k, 0] > s.calm_deg[1]:
                 s.is_calm = 0
         if not s.is_calm:
             _write_theta(packed, data, item, time_us, rows, knots)
     return len(items), False
+
+
+@inner
+def _slot(states: np.ndarray, keys: Ints, data: Octets, items: np.ndarray, at: int) -> int:
+    """-1 unless that item is a frame of a known link."""
+    is_frame = at < len(items) and items[at].samples
+    return find(states, keys, data, items[at].link_at, items[at].link_bytes) if is_frame else -1
 
 
 @inner

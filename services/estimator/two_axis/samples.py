@@ -12,10 +12,11 @@ from swaywatch.services.estimator.two_axis.mounting import guess_tilt, keep_rigi
 from swaywatch.services.estimator.two_axis.pattern import azimuth_of_loss_deg, loss_db
 from swaywatch.services.estimator.two_axis.recovery import check_found, cross_gap, outgrow_start
 from swaywatch.services.estimator.two_axis.rest import without_noise
-from swaywatch.services.estimator.two_axis.state import AZ, EL, GAIN, VERTICAL
+from swaywatch.services.estimator.two_axis.state import AZ, EL, GAIN, STATE, VERTICAL
 from swaywatch.shared.algebra import Vector
-from swaywatch.shared.arrays import Floats, Ints, Singles
+from swaywatch.shared.arrays import Floats, Ints, Octets, Singles
 from swaywatch.shared.bulk.lanes import Lanes, lanes
+from swaywatch.shared.bulk.octets import prefetch
 from swaywatch.shared.kernels import Fields, inner
 from swaywatch.shared.messages.channels import LEVEL
 from swaywatch.shared.messages.results import FORECAST_KNOTS, Reason
@@ -26,31 +27,51 @@ _WARM_UP_US = 3_000_000
 # What P leaves out: errors of the pattern's shape and of the RSSI, which do not average away.
 _FLOOR_BEAMWIDTHS, _FLOOR_SHARE = 0.004, 0.015
 _PEAK_SINKS_DB_PER_S = 0.2
+# Many more at once would stall the core. This many fetch a whole state within ten samples.
+_LINES_AT_ONCE, _LINE_BYTES, _STATE_BYTES = 14, 64, STATE.itemsize
 _WARMING_UP, _GAP, _NO_GYRO = int(Reason.WARMING_UP), int(Reason.GAP), int(Reason.NO_GYRO)
 
 
 @inner
 def run_frame(
-    s: Fields, time_us: Ints, values: Singles, count: int, rows: Singles, knots: Singles, scratch: Floats
+    s: Fields,
+    time_us: Ints,
+    values: Singles,
+    count: int,
+    rows: Singles,
+    knots: Singles,
+    scratch: Floats,
+    following: Octets,
 ) -> None:
-    """Fills `rows` with THETA_COLUMNS for each of the first `count` samples, and `knots` with the forecast."""
+    """Fills `rows` with THETA_COLUMNS for each of the first `count` samples, and `knots` with the forecast.
+
+    A fleet's states do not fit the cache, so the `following` one is fetched meanwhile, a little at a time.
+    """
+    fetched = 0
+    if not s.samples and not s.seconds:
+        s.alive_us = s.raw_us = time_us[0]
     for k in range(count):
-        _advance(s, time_us[k], values[k], scratch)
-        _report(s, time_us[k], np.float64(values[k, LEVEL]), rows[k])
+        now_us, level_dbm = time_us[k], np.float64(values[k, LEVEL])
+        fetched = _fetch_more(following, fetched)
+        is_usable, sensor_dps = read_gyro(s, now_us, values[k])
+        if is_usable and s.ready:
+            _follow_gyro(s, now_us, sensor_dps, scratch)
+            fetched = _fetch_more(following, fetched)
+            if s.started:
+                hear_level(s, now_us, level_dbm)
+                if s.lost:
+                    check_found(s, now_us)
+        fetched = _fetch_more(following, fetched)
+        _report(s, now_us, level_dbm, rows[k])
     _publish_forecast(s, rows[count - 1], knots)
 
 
 @inner
-def _advance(s: Fields, time_us: int, row: Singles, scratch: Floats) -> None:
-    if not s.samples and not s.seconds:
-        s.alive_us = s.raw_us = time_us
-    is_usable, sensor_dps = read_gyro(s, time_us, row)
-    if is_usable and s.ready:
-        _follow_gyro(s, time_us, sensor_dps, scratch)
-        if s.started:
-            hear_level(s, time_us, np.float64(row[LEVEL]))
-            if s.lost:
-                check_found(s, time_us)
+def _fetch_more(state: Octets, fetched: int) -> int:
+    if fetched < _STATE_BYTES:
+        for line in range(_LINES_AT_ONCE):
+            prefetch(state, fetched + line * _LINE_BYTES)
+    return fetched + _LINES_AT_ONCE * _LINE_BYTES
 
 
 @inner

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from swaywatch.services.features.two_axis.state import PRODUCTS, STATE
-from swaywatch.shared.algebra import Vector, any_across, cross, dot, mix, store, times, unit, vector
+from swaywatch.shared.algebra import Vector, any_across, cross, dot, mix, times, unit, vector
 from swaywatch.shared.arrays import Floats
+from swaywatch.shared.bulk.lanes import load, put
 from swaywatch.shared.kernels import inner, kernel
 from swaywatch.shared.messages.params import Triple
 
@@ -15,6 +16,12 @@ _MODEL_STD = 0.05
 _PATTERN_GAIN_STD = 0.15
 _CLIMB_STD = 0.1  # the sine of the hop's slope
 _HEADINGS = 45
+# Headings are tried this many at once.
+_AT_ONCE = 15
+_COSINES, _SINES = (
+    np.array([part(math.pi * heading / _HEADINGS) for heading in range(_HEADINGS)])
+    for part in (math.cos, math.sin)
+)
 _CLIMB_STEP = math.radians(7.5)
 # Sway under this RMS, in beamwidths, says nothing of the mounting.
 _STILL = 0.03
@@ -35,10 +42,10 @@ def find_boresight(state: bytearray) -> tuple[Triple, float, tuple[Triple, Tripl
     information, moving = softened[:, PRODUCTS:], moving[:, 3:]
 
     climbs = 3 if has_up else 11
-    tried = np.empty((_HEADINGS * (2 * climbs + 1), 4))
-    best = _search(information, up, has_up, climbs, tried)
-    boresight = vector(tried[best])
-    doubt = _doubt(tried, best, moving)
+    tried = np.empty((4, 2 * climbs + 1, _HEADINGS))
+    _search(information, up, has_up, climbs, tried)
+    boresight, least = _best(tried)
+    doubt = _doubt(tried, boresight, least, moving)
     gain = _fit(information, 1 / _MODEL_STD**2, boresight)[1]
 
     # A slight tilt shows only in the fourth power, so unless the level proves one, there is none.
@@ -95,37 +102,45 @@ def _as_tilt(information: Floats, axis: Vector) -> float:
 
 
 @inner
-def _search(information: Floats, up: Vector, has_up: bool, climbs: int, tried: Floats) -> int:
-    """Fills `tried` with directions and their χ². Returns the best row."""
+def _search(information: Floats, up: Vector, has_up: bool, climbs: int, tried: Floats) -> None:
+    """Fills `tried` with a direction's three parts and its χ², for each climb and heading."""
     east = any_across(up)
-    north, best = cross(up, east), 0
-    for heading in range(_HEADINGS):
-        angle = math.pi * heading / _HEADINGS
-        level = mix(math.cos(angle), east, math.sin(angle), north)
-        for step in range(-climbs, climbs + 1):
-            row, rise = heading * (2 * climbs + 1) + step + climbs, math.sin(step * _CLIMB_STEP)
+    north = cross(up, east)
+    for climb in range(2 * climbs + 1):
+        rise = math.sin((climb - climbs) * _CLIMB_STEP)
+        for first in range(0, _HEADINGS, _AT_ONCE):
+            level = mix(load(_COSINES[first:], _AT_ONCE), east, load(_SINES[first:], _AT_ONCE), north)
             direction = mix(math.sqrt(1 - rise * rise), level, rise, up)
-            store(tried[row], direction)
-            tried[row, 3] = (
-                _fit(information, 1 / _MODEL_STD**2, direction)[0] + has_up * (rise / _CLIMB_STD) ** 2
-            )
-            best = row if tried[row, 3] < tried[best, 3] else best
-    return best
+            for axis in range(3):
+                put(tried[axis, climb, first:], direction[axis])
+            misfit = _fit(information, 1 / _MODEL_STD**2, direction)[0] + has_up * (rise / _CLIMB_STD) ** 2
+            put(tried[3, climb, first:], misfit)
 
 
 @inner
-def _doubt(tried: Floats, best: int, moving: Floats) -> float:
+def _best(tried: Floats) -> tuple[Vector, float]:
+    """The direction of least χ², and that."""
+    best, least = vector(tried[:, 0, 0]), tried[3, 0, 0]
+    for heading in range(_HEADINGS):
+        for climb in range(tried.shape[1]):
+            if tried[3, climb, heading] < least:
+                best, least = vector(tried[:, climb, heading]), tried[3, climb, heading]
+    return best, least
+
+
+@inner
+def _doubt(tried: Floats, chosen: Vector, least: float, moving: Floats) -> float:
     """How much the likely boresights disagree on the present sway. Mirror images about its axis do not."""
-    chosen = vector(tried[best])
     own = dot(chosen, times(moving, chosen))
     total = squares = 0.0
-    for row in range(len(tried)):
-        if tried[row, 3] - tried[best, 3] < 40:
-            weight = math.exp((tried[best, 3] - tried[row, 3]) / 2)
-            other = vector(tried[row])
-            moved = times(moving, other)
-            total += weight
-            squares += weight * (own**2 + dot(other, moved) ** 2 - 2 * dot(chosen, moved) ** 2)
+    for heading in range(_HEADINGS):
+        for climb in range(tried.shape[1]):
+            if tried[3, climb, heading] - least < 40:
+                weight = math.exp((least - tried[3, climb, heading]) / 2)
+                other = vector(tried[:, climb, heading])
+                moved = times(moving, other)
+                total += weight
+                squares += weight * (own**2 + dot(other, moved) ** 2 - 2 * dot(chosen, moved) ** 2)
     return math.sqrt(max(squares / total, 0.0))
 
 

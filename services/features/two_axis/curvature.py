@@ -10,8 +10,9 @@ import numpy as np
 
 from swaywatch.services.features.two_axis.sensors import LONGEST_STEP_US
 from swaywatch.services.features.two_axis.state import NUISANCES, PRODUCTS, TERMS
-from swaywatch.shared.algebra import add_scaled, eliminate
+from swaywatch.shared.algebra import eliminate
 from swaywatch.shared.arrays import Ints, Singles
+from swaywatch.shared.bulk.lanes import load, put, where
 from swaywatch.shared.kernels import Fields, inner
 from swaywatch.shared.messages.channels import GYRO_X, LEVEL
 
@@ -24,6 +25,8 @@ _KEPT_FOR_EACH_BLOCK = 0.998
 # Deeper, the lobe is no longer a parabola.
 _DEEPEST_DB = 10.0
 _DB_AT_ONE_BEAMWIDTH = 12.0
+_EARLY = 12
+_LATE = TERMS - _EARLY
 
 
 @inner
@@ -34,11 +37,13 @@ def add_rows(s: Fields, time_us: Ints, values: Singles, width_deg: float) -> Non
         if time_us[k] >= s.block_end_us or time_us[k] - last_us > LONGEST_STEP_US or not s.blocks:
             _close_block(s, time_us[k])
         dt_s, last_us = min(time_us[k] - last_us, LONGEST_STEP_US) * 1e-6, time_us[k]
-        for axis in range(3):
-            rate = values[k, GYRO_X + axis] - s.block_bias_dps[axis]
-            rate = s.row[10 + axis] * width_deg if math.isnan(rate) else rate
-            s.turn_deg[axis] += (rate + s.row[10 + axis] * width_deg) / 2 * dt_s
-            s.row[10 + axis] = rate / width_deg
+        rate, last_rate = (
+            load(values[k, GYRO_X:], 3) - load(s.block_bias_dps, 3),
+            load(s.row[10:], 3) * width_deg,
+        )
+        rate = where(math.isnan(rate), last_rate, rate)
+        put(s.turn_deg, load(s.turn_deg, 3) + (rate + last_rate) / 2 * dt_s)
+        put(s.row[10:], rate / width_deg)
         level = np.float64(values[k, LEVEL])
         change_db, s.last_dbm = level - s.last_dbm, s.last_dbm if math.isnan(level) else level
         # A repeated reading may be held or stuck. One that has just changed lies near the threshold between.
@@ -67,8 +72,12 @@ def _add_row(s: Fields, time_us: int, level_dbm: float, width_deg: float) -> Non
         2 * y * z,
     )
     row[19] = (s.first_dbm - level_dbm) / _DB_AT_ONE_BEAMWIDTH
-    for i in range(TERMS):
-        add_scaled(s.sums[i], row[i], row, TERMS)
+    # Only the upper triangle is read, so the later rows leave out the early terms.
+    whole, late = load(row, TERMS), load(row[_EARLY:], _LATE)
+    for i in range(_EARLY):
+        put(s.sums[i], load(s.sums[i], TERMS) + row[i] * whole)
+    for i in range(_EARLY, TERMS):
+        put(s.sums[i, _EARLY:], load(s.sums[i, _EARLY:], _LATE) + row[i] * late)
     s.block_rows, s.row_us = s.block_rows + 1, time_us
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from swaywatch.shared.algebra import Vector, dot, mix, store, unit, vector
 from swaywatch.shared.arrays import Ints, Singles
+from swaywatch.shared.bulk.lanes import Lanes, lanes, load, put, where
 from swaywatch.shared.kernels import Fields, inner
 from swaywatch.shared.messages.channels import GYRO_X, LEVEL
 
@@ -22,76 +23,89 @@ _GRAVITY_LOST_AFTER_S = 10
 @inner
 def track_gyro(s: Fields, time_us: Ints, values: Singles) -> None:
     """A mast comes back to rest, so the gyro's long mean is its bias. Motion only blurs that."""
-    step_us = time_us[0] - s.last_us
+    count = total = squares = angles = span_s = gaps = changes = lanes((0.0, 0.0, 0.0))
+    last_us = count + (s.last_us if s.gyro_seconds else time_us[0])
+    last, angle_deg, bias_dps = load(s.rate_dps, 3), load(s.angle_deg, 3), load(s.bias_dps, 3)
+    for k in range(len(time_us)):
+        # Times 1.0 widens the rates to double precision.
+        rate, step_us = 1.0 * _rates(values, k), time_us[k] - last_us
+        is_missing, is_gap, dt_s = math.isnan(rate), step_us > LONGEST_STEP_US, step_us * 1e-6
+        angle_deg = where(is_missing | is_gap, angle_deg, angle_deg + ((last + rate) / 2 - bias_dps) * dt_s)
+        span_s = where(is_missing | is_gap, span_s, span_s + dt_s)
+        gaps = where(is_missing, gaps, where(is_gap, 1.0, gaps))
+        # Adding the count leaves out a change from the second before.
+        changes = where(is_missing, changes, where(rate != last, changes + count, changes))
+        count, angles = where(is_missing, count, count + 1), where(is_missing, angles, angles + angle_deg)
+        total = where(is_missing, total, total + rate)
+        squares = where(is_missing, squares, squares + rate * rate)
+        last_us, last = where(is_missing, last_us, time_us[k]), where(is_missing, last, rate)
+    put(s.rate_dps, last)
+    put(s.angle_deg, angle_deg)
+    mean_dps, mean_deg = total / count, angles / count
+    motion_var: Lanes = max(squares / count - mean_dps * mean_dps, 0.0) / _SLOW_RADPS**2
     works = False
     for axis in range(3):
-        works |= _track_axis(s, axis, step_us if s.gyro_seconds else 0, time_us, values)
+        if count[axis] >= 5:
+            works |= changes[axis] > 0
+            if not s.gyro_seconds:
+                _start_bias(s, axis, mean_dps[axis], motion_var[axis])
+            elif changes[axis]:
+                _correct_bias(s, axis, mean_deg[axis], motion_var[axis], span_s[axis], gaps[axis] > 0)
     s.gyro_seconds += works
     if works:
         _track_noise(s, time_us, values)
 
 
 @inner
-def _track_axis(s: Fields, axis: int, step_us: int, time_us: Ints, values: Singles) -> bool:
-    count, total, squares, mean_angle, span_s = 0, 0.0, 0.0, 0.0, 0.0
-    last_us, last, broken, varies = time_us[0] - step_us, s.rate_dps[axis], False, False
-    for k in range(len(time_us)):
-        rate = np.float64(values[k, GYRO_X + axis])
-        if math.isnan(rate):
-            continue
-        dt_s = (time_us[k] - last_us) * 1e-6
-        if time_us[k] - last_us > LONGEST_STEP_US:
-            broken = True
-        else:
-            s.angle_deg[axis] += ((last + rate) / 2 - s.bias_dps[axis]) * dt_s
-            span_s += dt_s
-        varies |= count > 0 and rate != last
-        count, total, squares = count + 1, total + rate, squares + rate * rate
-        mean_angle += s.angle_deg[axis]
-        last_us, last = time_us[k], rate
-    s.rate_dps[axis] = last
-    if count < 5:
-        return False
-    motion_var = max(squares / count - (total / count) ** 2, 0.0) / _SLOW_RADPS**2
+def _rates(values: Singles, k: int) -> Lanes:
+    """A lane for each of the gyro's axes. An unsigned index is not checked for counting from the end."""
+    return load(values[np.uint64(k), GYRO_X:], 3)
+
+
+@inner
+def _start_bias(s: Fields, axis: int, mean_dps: float, motion_var: float) -> None:
     p = s.bias_p
-    if not s.gyro_seconds:
-        s.bias_dps[axis], s.angle_deg[axis] = total / count, 0.0
-        p[axis, 0], p[axis, 1], p[axis, 2] = 4 * motion_var + 1e-5, 0.0, 9 * motion_var + 1e-4
-    elif varies:
-        # A lean or a knock moves the rest, and the fast motion that comes with it says how far.
-        p[axis, 0] += span_s * (2 * p[axis, 1] + span_s * p[axis, 2]) + s.angle_walk_var + 0.1 * motion_var
-        p[axis, 0] += 30 * motion_var if broken else 0.0
-        p[axis, 1] += span_s * p[axis, 2]
-        p[axis, 2] += _BIAS_WALK_VAR
-        error, error_var = -mean_angle / count, p[axis, 0] + 0.3 * motion_var + s.angle_walk_var
-        if error * error > 25 * error_var:
-            # The bias has stepped, as after a change of temperature.
-            p[axis, 0] += error * error
-            p[axis, 2] += 0.25 * error * error
-            error_var += error * error
-        angle_gain, bias_gain = p[axis, 0] / error_var, p[axis, 1] / error_var
-        s.angle_deg[axis] += angle_gain * error
-        s.bias_dps[axis] -= bias_gain * error
-        p[axis, 2] -= bias_gain * p[axis, 1]
-        p[axis, 1] -= angle_gain * p[axis, 1]
-        p[axis, 0] -= angle_gain * p[axis, 0]
-    return varies
+    s.bias_dps[axis], s.angle_deg[axis] = mean_dps, 0.0
+    p[axis, 0], p[axis, 1], p[axis, 2] = 4 * motion_var + 1e-5, 0.0, 9 * motion_var + 1e-4
+
+
+@inner
+def _correct_bias(
+    s: Fields, axis: int, mean_deg: float, motion_var: float, span_s: float, broken: bool
+) -> None:
+    p = s.bias_p
+    # A lean or a knock moves the rest, and the fast motion that comes with it says how far.
+    p[axis, 0] += span_s * (2 * p[axis, 1] + span_s * p[axis, 2]) + s.angle_walk_var + 0.1 * motion_var
+    p[axis, 0] += 30 * motion_var if broken else 0.0
+    p[axis, 1] += span_s * p[axis, 2]
+    p[axis, 2] += _BIAS_WALK_VAR
+    error, error_var = -mean_deg, p[axis, 0] + 0.3 * motion_var + s.angle_walk_var
+    if error * error > 25 * error_var:
+        # The bias has stepped, as after a change of temperature.
+        p[axis, 0] += error * error
+        p[axis, 2] += 0.25 * error * error
+        error_var += error * error
+    angle_gain, bias_gain = p[axis, 0] / error_var, p[axis, 1] / error_var
+    s.angle_deg[axis] += angle_gain * error
+    s.bias_dps[axis] -= bias_gain * error
+    p[axis, 2] -= bias_gain * p[axis, 1]
+    p[axis, 1] -= angle_gain * p[axis, 1]
+    p[axis, 0] -= angle_gain * p[axis, 0]
 
 
 @inner
 def _track_noise(s: Fields, time_us: Ints, values: Singles) -> None:
     """The fourth difference leaves little of the sway, and the quietest axis and second least of all."""
+    counts = sums = lanes((0.0, 0.0, 0.0))
+    for k in range(4, len(time_us)):
+        ends, sides = _rates(values, k) + _rates(values, k - 4), _rates(values, k - 1) + _rates(values, k - 3)
+        difference = ends - 4.0 * sides + 6.0 * _rates(values, k - 2)
+        is_finite = math.isfinite(difference)
+        counts = where(is_finite, counts + 1, counts)
+        sums = where(is_finite, sums + difference * difference, sums)
     least = math.inf
-    for column in range(GYRO_X, GYRO_X + 3):
-        count, squares = 0, 0.0
-        for k in range(4, len(time_us)):
-            ends, sides = (
-                values[k, column] + values[k - 4, column],
-                values[k - 1, column] + values[k - 3, column],
-            )
-            difference = np.float64(ends) - 4 * np.float64(sides) + 6 * np.float64(values[k - 2, column])
-            if math.isfinite(difference):
-                count, squares = count + 1, squares + difference * difference
+    for axis in range(3):
+        count, squares = counts[axis], sums[axis]
         if count >= 10 and squares > 0:
             least = min(least, squares / count / 70 * (time_us[-1] - time_us[0]) * 1e-6 / len(time_us))
     if math.isfinite(least):

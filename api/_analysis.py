@@ -75,7 +75,12 @@ def analyze(
         hops.append(hop)
     events = msgspec.json.decode(msgspec.json.encode(study.events))
     return Analysis(
-        theta_table(thetas), seconds_table(causes), pl.concat(hops), events, study.verdict(), study.notes()
+        theta=theta_table(thetas),
+        seconds=seconds_table(causes),
+        hop=pl.concat(hops),
+        events=events,
+        verdict=study.verdict(),
+        notes=study.notes(),
     )
 
 

@@ -1,6 +1,7 @@
 """The cost of a sample in the kernels and in `analyze`, beside filterpy and simdkalman."""
 
 import contextlib
+import dataclasses
 import io
 import statistics
 import tempfile
@@ -9,19 +10,25 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import msgspec
 import numpy as np
 import polars as pl
 import simdkalman
 from filterpy.kalman import ExtendedKalmanFilter
 
 from benchmarks.radios import LENGTH_S, SCENARIO, recording
-from swaywatch.api._pipeline import run_samples
 from swaywatch.cli.analyze import analyze_file
-from swaywatch.services.estimator.two_axis.model import TwoAxis
+from swaywatch.services.estimator.step import SERVICE as ESTIMATOR
 from swaywatch.services.estimator.two_axis.state import STATES
+from swaywatch.services.features.step import SERVICE as FEATURES
+from swaywatch.services.ingest.step import SERVICE as INGEST
 from swaywatch.shared.messages.channels import CHANNELS, US_PER_S
 from swaywatch.shared.messages.links import Link
+from swaywatch.shared.messages.radio import encode_frames
 from swaywatch.shared.messages.topics import Topic
+from swaywatch.shared.runtime.memory import MemoryLog
+from swaywatch.shared.runtime.partition import Partition
+from swaywatch.shared.runtime.step import Record
 
 LINK = Link(pattern=SCENARIO.datasheet)
 _CALIBRATED_S = 40
@@ -60,24 +67,36 @@ def _simdkalman_us(links: int = 500, steps: int = 40) -> float:
     return 1e6 * _cpu_s(lambda: batch.compute(levels_dbm, 0, smoothed=False, filtered=True)) / levels_dbm.size
 
 
-def kernel_figures() -> dict[str, float]:
-    """All of the estimator's work for a sample: the filter, the forecast, and its share of each second's."""
-    turns = list(run_samples({"a": (LINK, [recording(0)])}))
-    frames = [item for turn in turns for item in turn.items[Topic.SAMPLES] if hasattr(item, "values")]
-    params = {row.second: row for turn in turns for row in turn.items[Topic.PARAMS]}
+def _estimator_log() -> tuple[bytes, dict[Topic, list[Record]]]:
+    """The estimator's snapshot of one calibrated link, and the rest of its inputs, in frames of a second."""
+    log = MemoryLog((INGEST, FEATURES, ESTIMATOR), lambda out: None)
+    log.append(Topic.LINKS, msgspec.json.encode(LINK), b"a")
+    frames = list(encode_frames("a", 0, recording(0), 100))
+    for frame in frames[:_CALIBRATED_S]:
+        log.append(Topic.RAW, frame)
+    log.run()
+    estimator = log.partitions[ESTIMATOR.name]
+    saved = estimator.save()
+    estimator.service = dataclasses.replace(ESTIMATOR, step=lambda *_: None)
+    for frame in frames[_CALIBRATED_S:]:
+        log.append(Topic.RAW, frame)
+    log.run()
+    return saved, {topic: list(cursor.records) for topic, cursor in estimator.cursors.items()}
 
-    def run(model: TwoAxis, start_s: int, stop_s: int) -> None:
-        for frame in frames[start_s:stop_s]:
-            model.begin_second(params[frame.second])
-            model.advance(frame)
-            model.summarise("a", 0, frame.second)
+
+def kernel_figures() -> dict[str, float]:
+    """The estimator's whole step for a sample: the filter, the forecast, and its share of each second's."""
+    saved, inputs = _estimator_log()
 
     def kernel_us() -> float:
-        model = TwoAxis.start(LINK)
-        run(model, 0, _CALIBRATED_S)
-        copies = [TwoAxis(model.set_up_for, bytearray(model.state)) for _ in range(20)]
-        spent_s = _cpu_s(lambda: [run(copy, _CALIBRATED_S, LENGTH_S) for copy in copies])  # type: ignore[func-returns-value]
-        return 1e6 * spent_s / (len(copies) * 100 * (LENGTH_S - _CALIBRATED_S))
+        copies = [Partition(ESTIMATOR, 0, saved) for _ in range(20)]
+        for copy in copies:
+            for topic, records in inputs.items():
+                copy.cursors[topic].records += records
+        blocks: list[int] = []
+        spent_s = _cpu_s(lambda: blocks.extend(n for copy in copies for _, n, _ in copy.advance().packed))
+        assert sum(blocks) == len(copies) * (LENGTH_S - _CALIBRATED_S)
+        return 1e6 * spent_s / (100 * sum(blocks))
 
     rounds = [(kernel_us(), _filterpy_us(STATES), _simdkalman_us()) for _ in range(_ROUNDS)]
     return {

@@ -1,12 +1,6 @@
 """Small linear algebra for kernels. Vectors of three are tuples, which cost no allocation."""
 
 import math
-from collections.abc import Callable
-from typing import Any, cast
-
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 
 from swaywatch.shared.arrays import Floats
 from swaywatch.shared.kernels import inner
@@ -69,33 +63,6 @@ def times(matrix: Floats, a: Vector) -> Vector:
         matrix[1, 0] * a[0] + matrix[1, 1] * a[1] + matrix[1, 2] * a[2],
         matrix[2, 0] * a[0] + matrix[2, 1] * a[1] + matrix[2, 2] * a[2],
     )
-
-
-def _add_scaled(context: Any, into: Any, factor: Any, values: Any, count: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        whole = ir.VectorType(context.get_value_type(into.dtype), count.literal_value)
-        target, source = (
-            builder.bitcast(context.make_array(kind)(context, builder, array).data, whole.as_pointer())
-            for kind, array in ((into, arguments[0]), (values, arguments[2]))
-        )
-        one = builder.insert_element(
-            whole(None), context.cast(builder, arguments[1], factor, into.dtype), ir.IntType(32)(0)
-        )
-        spread = builder.shuffle_vector(one, one, ir.VectorType(ir.IntType(32), count.literal_value)(None))
-        product = builder.fmul(spread, builder.load(source, align=1))
-        builder.store(builder.fadd(builder.load(target, align=1), product), target, align=1)
-
-    is_usable = (
-        isinstance(count, types.IntegerLiteral)
-        and into.layout == values.layout == "C"
-        and into.dtype == values.dtype
-    )
-    return (types.void(into, factor, values, count), generate) if is_usable else None
-
-
-# add_scaled(into, factor, values, count) is into[:count] += factor * values[:count], for a constant count, in
-# vector instructions. LLVM unrolls so short a loop first, and then leaves it scalar and four times slower.
-add_scaled = cast(Callable[[Any, Any, Any, int], None], intrinsic(prefer_literal=True)(_add_scaled))
 
 
 @inner

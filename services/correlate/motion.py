@@ -7,8 +7,10 @@ import math
 
 import numpy as np
 
-from swaywatch.shared.algebra import across, add_scaled, dot, unit, vector
+from swaywatch.shared.algebra import across, dot, unit, vector
 from swaywatch.shared.arrays import Ints, Singles
+from swaywatch.shared.bulk.lanes import Lanes, load, put, where
+from swaywatch.shared.bulk.octets import copy
 from swaywatch.shared.kernels import Fields, inner
 from swaywatch.shared.messages.channels import GYRO_X, LEVEL
 
@@ -17,7 +19,10 @@ POINTS = 512
 _CELL_US = 1_000_000 // RATE_HZ
 # Enough for a quarter of a cycle at 0.2 Hz, which is how far a rate leads its angle.
 _LAGS = 64
+_LAGS_AT_ONCE = 32  # so many fit the registers
 _IMU = 6
+# The channels that are filtered side by side. The last, the transmit power, only fills the vector.
+_LANES = 8
 _KEPT_EACH_SECOND = 0.8
 # A second-order Butterworth high-pass at 0.25 Hz, as a state-variable filter. It takes out rain and gravity.
 _STEP = 2 * math.sin(math.pi * 0.25 / RATE_HZ)
@@ -27,12 +32,12 @@ STATE = np.dtype(
     [
         ("last_us", "<i8"),
         ("unbroken", "<i8"),  # points since the last gap
-        ("last", "<f8", 7),
-        ("is_live", "<i8", 7),
-        # Thirteen signals: six IMU channels, the level, and the six squared.
-        ("low", "<f8", 13),
-        ("band", "<f8", 13),
-        ("energy", "<f8", 13),
+        ("last", "<f8", _LANES),
+        ("is_live", "<f8", _LANES),
+        # For the channels as they are, and squared.
+        ("low", "<f8", (2, _LANES)),
+        ("band", "<f8", (2, _LANES)),
+        ("energy", "<f8", (2, _LANES)),
         ("angle_deg", "<f8", 3),
         ("angle_energy", "<f8", 3),
         ("weight", "<f8"),
@@ -42,7 +47,8 @@ STATE = np.dtype(
         ("ring", "<f4", (4, POINTS)),  # the three gyro axes and the level
     ]
 )
-SIGNALS = 13, _LAGS + RATE_HZ  # the shape of `digest`'s scratch array
+# The shape of `digest`'s scratch array: six IMU channels, the six squared, and the level.
+SIGNALS = 13, _LAGS + RATE_HZ
 
 
 @inner
@@ -80,15 +86,15 @@ def still_turns(s: Fields, axis: int) -> bool:
     energy = 0.0
     for k in range(RATE_HZ):
         energy += s.ring[axis, (s.head - 1 - k) % POINTS] ** 2
-    return bool(energy / RATE_HZ > 0.05 * s.energy[GYRO_X + axis] / s.weight)
+    return bool(energy / RATE_HZ > 0.05 * s.energy[0, GYRO_X + axis] / s.weight)
 
 
 @inner
 def _filter_cells(s: Fields, time_us: Ints, values: Singles, signals: Singles) -> tuple[int, float]:
     """Averages the samples of each 20 ms, so that a faster stream's vibration does not alias."""
     s.weight *= _KEPT_EACH_SECOND
-    for i in range(13):
-        s.energy[i] *= _KEPT_EACH_SECOND
+    for squared in range(2):
+        put(s.energy[squared], load(s.energy[squared], _LANES) * _KEPT_EACH_SECOND)
     for axis in range(3):
         s.angle_energy[axis] *= _KEPT_EACH_SECOND
     start, count, lean_var = 0, 0, 0.0
@@ -97,56 +103,66 @@ def _filter_cells(s: Fields, time_us: Ints, values: Singles, signals: Singles) -
         while stop < len(time_us) and time_us[stop] // _CELL_US == cell:
             s.unbroken *= time_us[stop] - s.last_us <= _LONGEST_GAP_US
             s.last_us, stop = time_us[stop], stop + 1
-        for channel in range(7):
-            value = _cell_value(s, channel, values, start, stop)
-            signals[12 if channel == LEVEL else channel, _LAGS + count] = value
-            if channel != LEVEL:
-                # The thesis mixes a signal with a sine at its peak frequency. A square needs no estimate.
-                signals[_IMU + channel, _LAGS + count] = _high_pass(s, 7 + channel, value * value)
-            if channel >= GYRO_X:
-                s.ring[channel - GYRO_X, s.head % POINTS] = value
+        plain = _high_pass(s, 0, _cell_means(s, values, start, stop))
+        # The thesis mixes a signal with a sine at its peak frequency. A square needs no estimate.
+        doubled = _high_pass(s, 1, plain * plain)
+        for channel in range(_IMU):
+            signals[channel, _LAGS + count] = plain[channel]
+            signals[_IMU + channel, _LAGS + count] = doubled[channel]
+        signals[12, _LAGS + count] = plain[LEVEL]
+        for row in range(4):
+            s.ring[row, s.head & (POINTS - 1)] = plain[GYRO_X + row]
         for axis in range(3):
             s.angle_deg[axis] += (signals[GYRO_X + axis, _LAGS + count] - s.angle_deg[axis]) / RATE_HZ
             s.angle_energy[axis] += s.angle_deg[axis] ** 2
-        lean_deg = across(vector(s.angle_deg), unit(vector(s.low)))
+        lean_deg = across(vector(s.angle_deg), unit(vector(s.low[0])))
         lean_var = max(lean_var, dot(lean_deg, lean_deg))
         start, count, s.head, s.unbroken, s.weight = stop, count + 1, s.head + 1, s.unbroken + 1, s.weight + 1
     return count, math.sqrt(lean_var)
 
 
 @inner
-def _cell_value(s: Fields, channel: int, values: Singles, start: int, stop: int) -> float:
-    total, known = 0.0, 0
+def _cell_means(s: Fields, values: Singles, start: int, stop: int) -> Lanes:
+    """A channel with no value keeps its last. Its first ever is where its filter starts from."""
+    last = load(s.last, _LANES)
+    total = known = last * 0.0
     for k in range(start, stop):
-        if not math.isnan(values[k, channel]):
-            total, known = total + values[k, channel], known + 1
-    if known:
-        s.last[channel] = total / known
-        if not s.is_live[channel]:
-            s.low[channel], s.is_live[channel] = s.last[channel], 1
-    return _high_pass(s, channel, s.last[channel])
+        row = load(values[k], _LANES)
+        total, known = total + where(math.isnan(row), 0.0, row), known + where(math.isnan(row), 0.0, 1.0)
+    last, is_live = where(known > 0.0, total / known, last), load(s.is_live, _LANES)
+    put(s.low[0], where(is_live > 0.0, load(s.low[0], _LANES), last))
+    put(s.is_live, max(is_live, known))
+    put(s.last, last)
+    return last
 
 
 @inner
-def _high_pass(s: Fields, signal: int, value: float) -> float:
-    s.low[signal] += _STEP * s.band[signal]
-    high = value - s.low[signal] - math.sqrt(2) * s.band[signal]
-    s.band[signal] += _STEP * high
-    s.energy[signal] += high * high
+def _high_pass(s: Fields, squared: int, value: Lanes) -> Lanes:
+    band = load(s.band[squared], _LANES)
+    low = load(s.low[squared], _LANES) + _STEP * band
+    high = value - low - math.sqrt(2) * band
+    put(s.low[squared], low)
+    put(s.band[squared], band + _STEP * high)
+    put(s.energy[squared], load(s.energy[squared], _LANES) + high * high)
     # A decay into subnormal numbers would slow every later product a hundredfold.
-    return high if abs(high) > 1e-9 else 0.0
+    return where(max(high, -high) > 1e-9, high, 0.0)
 
 
 @inner
 def _add_products(s: Fields, signals: Singles, count: int) -> None:
     for row in range(12):
-        for j in range(_LAGS):
-            signals[row, j] = s.past[row, j]
-            s.cross[row, j] *= np.float32(_KEPT_EACH_SECOND) * (abs(s.cross[row, j]) > 1e-25)
-        for k in range(count):
-            add_scaled(s.cross[row], signals[12, _LAGS + k], signals[row, k + 1 :], _LAGS)
-        for j in range(_LAGS):
-            s.past[row, j] = signals[row, count + j]
+        copy(signals[row], 0, s.past[row], 0, 4 * _LAGS)
+        for first in range(0, _LAGS, _LAGS_AT_ONCE):
+            cross, history = load(s.cross[row, first:], _LAGS_AT_ONCE), signals[row, first + 1 :]
+            put(
+                s.cross[row, first:],
+                where(max(cross, -cross) > 1e-25, cross * np.float32(_KEPT_EACH_SECOND), 0.0),
+            )
+            cross = load(s.cross[row, first:], _LAGS_AT_ONCE)
+            for k in range(count):
+                cross = cross + signals[12, _LAGS + k] * load(history[k:], _LAGS_AT_ONCE)
+            put(s.cross[row, first:], cross)
+        copy(s.past[row], 0, signals[row], 4 * count, 4 * _LAGS)
 
 
 @inner
@@ -162,7 +178,7 @@ def _peak(s: Fields, first: int, from_channel: int) -> tuple[float, int]:
             # At 6 Hz the true peak lies well above the nearest lag's. A parabola finds it.
             left, right = np.float64(row[at - 1] / row[at]), np.float64(row[at + 1] / row[at])
             peak *= 1 + (left - right) ** 2 / (8 * max(2 - left - right, 1e-3))
-        peak /= math.sqrt((s.energy[channel + 7 * (first > 0)] + 1e-12) * (s.energy[LEVEL] + 1e-6))
+        peak /= math.sqrt((s.energy[first // _IMU, channel] + 1e-12) * (s.energy[0, LEVEL] + 1e-6))
         if peak > best:
             best, best_channel = peak, channel
     return min(best, 1.0), best_channel

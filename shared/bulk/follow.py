@@ -34,7 +34,8 @@ class Follower:
 
     def __init__(self, samples: Cursor, out: Outbox, settings: dict[str, Settings], take: Taker) -> None:
         self._samples, self._out, self._settings, self._take = samples, out, settings, take
-        self._record, self._items, self._at = samples.opened or (b"", None, 0)
+        opened: tuple[bytes, Octets | None, int] = samples.opened or (b"", None, 0)
+        self._record, self._items, self._at = opened
 
     def peek(self) -> tuple[Position, SampleItem] | None:
         """The next item that `take` leaves. Unless it is dropped, it is offered to `take` again."""

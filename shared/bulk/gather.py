@@ -94,7 +94,7 @@ class Seconds(msgspec.Struct):
             position, item = entry
             if self.ended:
                 return True
-            if type(item) is Settings:
+            if isinstance(item, Settings):
                 follower.apply(item)
             elif self._take_in(position, item):
                 follower.drop()

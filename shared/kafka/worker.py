@@ -185,8 +185,8 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
         if self.service.gather_ms:
             # The brokers gather the next turn's records during this one.
             self._ask()
-        if topic := self.service.read_first:
-            await self._advance_after(topic)
+        if first := self.service.read_first:
+            await self._advance_after(first)
         else:
             await self._advance()
         now_s = time.monotonic()

@@ -70,6 +70,17 @@ def decode_record(value: bytes) -> list[RadioFrame]:
     return frames
 
 
+def is_whole_floats(value: bytes) -> bool:
+    """Of such a record ingest uses the good frames, even if others are bad."""
+    at = 0
+    while at + HEADER.size <= len(value) and value.startswith(FLOATS_START, at):
+        count, link_bytes = HEADER.unpack_from(value, at)[4:]
+        if not 0 < count <= MAX_FRAME_SAMPLES:
+            return False
+        at += HEADER.size + link_bytes + count * FLOAT_SAMPLE_BYTES
+    return 0 < at == len(value) <= MAX_RAW_BYTES
+
+
 def _check_times(earliest_s: float, latest_s: float) -> None:
     if not -LATEST_TIME_S <= earliest_s <= latest_s <= LATEST_TIME_S:
         raise InputError(f"times from {earliest_s:g} to {latest_s:g} s are impossible; is the unit wrong?")

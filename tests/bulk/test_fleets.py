@@ -10,6 +10,7 @@ from swaywatch.shared.messages.batches import TARGET_RECORD_BYTES
 from swaywatch.shared.messages.topics import Topic
 from swaywatch.shared.runtime.partition import Partition, encode_outboxes
 from swaywatch.shared.runtime.step import Record
+from swaywatch.shared.simulation.link import Radio
 from swaywatch.shared.simulation.scenarios import SCENARIOS
 from tests.support.streams import Results, memory_log, on_memory, radio
 
@@ -41,7 +42,7 @@ def test_a_backlog_of_many_links_is_cut_into_records_and_loses_nothing():
 
 @pytest.mark.parametrize("rate_hz", [104, 107, 400, 2000])
 def test_a_second_that_outgrows_its_room_is_whole(rate_hz):
-    scenario = replace(SCENARIOS["wind"], rate_hz=rate_hz)
+    scenario = replace(SCENARIOS["wind"], radio=Radio(rate_hz=rate_hz))
     runs = [on_memory(*radio("a", scenario, 8, size)).of("a") for size in (9, 1000)]
     assert runs[0] == runs[1]
     assert sum(row.samples for row in runs[0][Topic.CAUSES]) == 8 * rate_hz

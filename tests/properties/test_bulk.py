@@ -8,18 +8,19 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from swaywatch.services.ingest import state as ingest_state
-from swaywatch.services.ingest.steady import FLOWING
+from swaywatch.services.ingest.state import IngestState
+from swaywatch.services.ingest.steady import FLOWING, count_frames
 from swaywatch.shared.bulk.follow import Follower
 from swaywatch.shared.bulk.packer import Packer
 from swaywatch.shared.errors import LogError
 from swaywatch.shared.messages.batches import START, decode_batch, encode_batches
 from swaywatch.shared.messages.channels import CHANNELS, US_PER_S, Samples
 from swaywatch.shared.messages.links import Link
-from swaywatch.shared.messages.radio import RadioFrame, encode_frame
+from swaywatch.shared.messages.radio import RadioFrame, encode_frame, is_whole_floats
 from swaywatch.shared.messages.samples import Eviction, Frame, Settings, Silence
 from swaywatch.shared.messages.topics import Topic
 from swaywatch.shared.runtime.step import Cursor, Outbox, Record
-from tests.properties.strategies import damaged, ids
+from tests.properties.strategies import damaged, frames, ids
 from tests.properties.test_admission import ODD_STEPS_US, SIZES, admit, cut
 from tests.support.thesis import FIGURE_62
 
@@ -88,6 +89,14 @@ def test_the_packer_writes_batches_that_hold_what_it_was_given(entries):
         packer.add(*entry)
     packer.end_record()
     assert out.read(Topic.SAMPLES) == entries
+
+
+@given(
+    damaged(st.lists(frames(), min_size=1, max_size=3).map(lambda some: b"".join(map(encode_frame, some))))
+)
+def test_the_bridge_knows_which_records_ingest_takes_frame_by_frame(value):
+    lanes = IngestState().lanes
+    assert is_whole_floats(value) == (count_frames(lanes.rows, lanes.index, value)[0] > 0)
 
 
 @st.composite

@@ -19,7 +19,7 @@ from swaywatch.services.ingest.bridge.metrics import BridgeMetrics, Outcome
 from swaywatch.services.ingest.bridge.routing import ForbiddenError, Records, route
 from swaywatch.services.ingest.bridge.settings import Mqtt
 from swaywatch.shared.errors import InputError
-from swaywatch.shared.messages.radio import MAX_RAW_BYTES, split_floats
+from swaywatch.shared.messages.radio import MAX_RAW_BYTES, is_whole_floats
 
 # The back-pressure. These may all come twice, and ingest takes a repeat from over 30 s back for a new
 # clock: at ten frames a second even a lone radio stays within that.
@@ -126,7 +126,7 @@ class MqttDoor:
             self._complain(outcome, topic, problem)
         # MQTT cannot tell the sender, so ingest gets it to make a dead letter of. But of whole float frames
         # ingest would use the good ones, whichever link they name.
-        makes_a_letter = len(payload) <= _LETTER_BYTES and split_floats(payload) is None
+        makes_a_letter = len(payload) <= _LETTER_BYTES and not is_whole_floats(payload)
         return outcome, [(topic, payload)] if makes_a_letter else []
 
     def _acknowledge(

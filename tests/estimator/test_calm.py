@@ -24,7 +24,7 @@ def test_a_calm_link_can_publish_summaries_only_and_wakes_within_a_frame():
 
 
 def test_a_calm_after_wind_puts_no_ripple_on_the_path():
-    """This draw's lag runs wild once the wind has dropped."""
+    """In this draw, a lag that strays once the wind has dropped would multiply the gyro's noise."""
     case = draw(49)[1]
     blocks = simulate(replace(case, seconds=165), 49)[0]
     turns = run_samples({"a": (Link(pattern=case.scenario.datasheet), blocks)})

@@ -188,6 +188,7 @@ def test_the_correction_equals_josephs_with_the_unseen_held(seed, seen, main, le
     keep = reference.allowed(ekf.x, directions, ekf.s["up"], learns_rows, learns_gain)
     keep[TILT_ZERO, TILT_ZERO] = seen == 2
     x, p = reference.update(ekf.x.copy(), ekf.p.copy(), ekf.x[LEVEL] + error_db, noise_var, keep)
+    ekf.s["held"][:STATES] = 0.3  # left by another update
 
     ekf.run(level._correct, error_db, noise_var, DT_S)
 

@@ -48,7 +48,6 @@ _SHORTEST_STEP_US = 15_000
 # Unless the gyro's angle walks by this much in a second, and needs all the help that it can get.
 _ROUGH_BEAMWIDTHS = 0.006
 _LONGEST_STEP_S = 2.0
-_WILD_LAG_S = 0.07
 _FINE_STEP_DB = 0.26
 _OFFSET_FIRST_S, _SETTLED_S = 1.0, 3.0
 _GATE = 4.0
@@ -76,9 +75,6 @@ def hear_level(s: Fields, time_us: int, level_dbm: float) -> None:
     if now_db > s.edge_db:
         s.path_dbm = math.nan
         return
-    # In a calm nothing shows the lag, which may then run wild within a second. Times the gyro's noise, that
-    # would put spikes on the path's level, and they would read as the far end's sway.
-    heard_db = now_db if abs(s.x[LAG]) < _WILD_LAG_S else loss_and_slopes(s, s.x[AZ], s.x[EL])[0]
     speed_db_per_s = az_slope * s.rate_dps[AZ] + el_slope * s.rate_dps[EL]
     unsure_db, is_news = s.level_step_db, True
     if not is_fine and abs(change_db) < 1.5 * s.level_step_db:
@@ -107,11 +103,11 @@ def hear_level(s: Fields, time_us: int, level_dbm: float) -> None:
     # Where θ is unsure, so is the path's level, and its ripple must not be blamed on the far end.
     is_settled = s.seen == 0 or (not s.lost and s.age_s > _SETTLED_S)
     is_sure = (
-        heard_db < 0.7 * s.edge_db
+        now_db < 0.7 * s.edge_db
         and is_settled
         and s.unsure_var[0] + s.unsure_var[1] < (0.1 * s.width_deg) ** 2
     )
-    path_dbm = level_dbm + s.x[GAIN] * heard_db if is_sure else math.nan
+    path_dbm = level_dbm + s.x[GAIN] * now_db if is_sure else math.nan
     s.path_dbm += min(dt_s / _BAND_S, 1.0) * (path_dbm - s.path_dbm)
     s.path_dbm = path_dbm if math.isnan(s.path_dbm) else s.path_dbm
     s.level_us = time_us
@@ -293,6 +289,8 @@ def _adapt_noise(s: Fields, error_db: float, error_var: float, dt_s: float) -> N
 @inner
 def _hold_unseen(s: Fields) -> None:
     """What the present sway cannot show must not be fitted to the model's small errors."""
+    # Other updates leave their own values in `held`.
+    s.held[LEVEL] = s.held[SLOPE] = s.held[LAG] = 0.0
     for first in (AZ, DRIFT, REST):
         az, el = _visible(s, s.work[first], s.work[first + 1])
         s.held[first], s.held[first + 1] = s.work[first] - az, s.work[first + 1] - el

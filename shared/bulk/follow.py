@@ -39,15 +39,15 @@ class Follower:
 
     def peek(self) -> tuple[Position, SampleItem] | None:
         """The next item that `take` leaves. Unless it is dropped, it is offered to `take` again."""
-        while self._items is not None or self._open():
-            self._at = at = self._take(self._record, self._items, self._at)
-            if at * ITEM_BYTES == len(self._items):
+        while (items := self._open() if self._items is None else self._items) is not None:
+            self._at = at = self._take(self._record, items, self._at)
+            if at * ITEM_BYTES == len(items):
                 self.pause()
                 self._items = self._samples.opened = None
                 self._samples.pop_record()
                 continue
             offset, index, has_position, start, stop, samples = ITEM_START.unpack_from(
-                self._items, at * ITEM_BYTES
+                items.data, at * ITEM_BYTES
             )
             try:
                 item = _decode(self._record[start:stop])
@@ -75,15 +75,15 @@ class Follower:
         if self._items is not None:
             self._samples.opened = self._record, self._items, self._at
             if self._at:
-                self._samples.seen = ITEM_START.unpack_from(self._items, (self._at - 1) * ITEM_BYTES)[:2]
+                self._samples.seen = ITEM_START.unpack_from(self._items.data, (self._at - 1) * ITEM_BYTES)[:2]
 
-    def _open(self) -> bool:
+    def _open(self) -> Octets | None:
         while self._samples.records:
             self._record, self._at = self._samples.records[0].value, 0
             is_sound, items = index_items(self._record, *self._samples.seen)
             if is_sound:
                 self._items = items
-                return True
+                return items
             try:
                 # For its words, and because a later version must stop the service.
                 decode_batch(Topic.SAMPLES, self._record)
@@ -91,7 +91,7 @@ class Follower:
             except InputError as problem:
                 self._reject(str(problem))
             self._samples.pop_record()
-        return False
+        return None
 
     def _reject(self, detail: str) -> None:
         self._out.reject(Topic.SAMPLES, self._samples.records[0], "malformed", detail)

@@ -23,7 +23,8 @@ from swaywatch.shared.runtime.memory import MemoryLog
 from swaywatch.shared.runtime.step import Outbox, Service
 
 SERVICES: tuple[Service[Any], ...] = (INGEST, FEATURES, ESTIMATOR, CORRELATE)
-_FRAMES_PER_TURN = 10
+# Ten minutes at 100 Hz. Whoever makes tables of a turn pays a fixed cost of milliseconds for each.
+_FRAMES_PER_TURN = 60
 
 
 @dataclass

@@ -109,7 +109,7 @@ def _print_noise() -> None:
 def _print_theta() -> None:
     cases: dict[str, tuple[Scenario, int, Spoil, ImuProfile | None]] = {
         **{f"wind, gyro drift {k}%": (WIND, 90, noisy_gyro(0.005 * k), None) for k in (0, 1, 2, 4)},
-        "wind, low-pass gyro": (WIND, 90, noisy_gyro(0.01, 10), ImuProfile(gyro_white_noise=0.01)),
+        "wind, low-pass gyro": (WIND, 90, noisy_gyro(0.01, 10), ImuProfile(gyro_noise_deg_per_root_s=0.01)),
         "wind, warming": (WIND, 300, warming(3), THERMAL),
         "calm, warming": (CALM, 300, warming(3), THERMAL),
         "calm, fast warming": (CALM, 300, warming(10), THERMAL),

@@ -447,7 +447,7 @@ components:
           enum: [1]
           default: 1
         temp_c: {type: number, default: 25.0, description: at which the biases hold}
-        gyro_white_noise: {type: number, default: 0.0, description: 'N of the worst axis, in °/√s'}
+        gyro_noise_deg_per_root_s: {type: number, default: 0.0, description: the white noise N of the worst axis}
         gyro_bias_dps:
           type: array
           minItems: 3

@@ -63,8 +63,8 @@ def show_static(
     found = _evaluate(path, read_log(path, hints), beamwidth_deg)
     if profile:
         with naming(path):
-            white_noise = _gyro_white_noise(found)
-        update_profile(profile, gyro_white_noise=white_noise)
+            white_noise = _white_noise(found)
+        update_profile(profile, gyro_noise_deg_per_root_s=white_noise)
     _draw({path.name: found}, plot)
     if as_json:
         print_json(found)
@@ -147,7 +147,7 @@ def _doubts(found: AtRest) -> list[str]:
     return [doubt for doubt, holds in doubts.items() if holds]
 
 
-def _gyro_white_noise(found: AtRest) -> float:
+def _white_noise(found: AtRest) -> float:
     values = [value for c in found.of("gyro") if (value := c.noise.white_noise.value)]
     if not values or found.has_moved:
         raise InputError(

@@ -21,7 +21,7 @@ class ImuProfile(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_field
 
     v: Literal[1] = 1
     temp_c: float = 25.0  # at which the biases hold
-    gyro_white_noise: float = 0.0  # N of the worst axis, in °/√s
+    gyro_noise_deg_per_root_s: float = 0.0  # the white noise N of the worst axis
     gyro_bias_dps: Triple = _NONE
     gyro_dps_per_c: Triple = _NONE
     gyro_matrix: Matrix = _SAME
@@ -30,7 +30,7 @@ class ImuProfile(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_field
     accel_matrix: Matrix = _SAME
 
     def __post_init__(self) -> None:
-        for name, low, high in (("temp_c", -100, 200), ("gyro_white_noise", 0, 1)):
+        for name, low, high in (("temp_c", -100, 200), ("gyro_noise_deg_per_root_s", 0, 1)):
             if not low <= getattr(self, name) <= high:
                 raise InputError(f"{name} must be from {low} to {high}, not {getattr(self, name):g}")
         for name, most in _MOST.items():

@@ -44,7 +44,9 @@ def test_three_tests_build_one_profile_and_it_improves_the_attitude(run):
     profile = read_profile(Path("p.json"))
     assert "°: good." in static.out
     assert "Each °C reads as 0.019° of tilt" in thermal.out
-    assert profile.gyro_white_noise == pytest.approx(TYPICAL.gyro_dps.noise_density / np.sqrt(2), rel=0.1)
+    assert profile.gyro_noise_deg_per_root_s == pytest.approx(
+        TYPICAL.gyro_dps.noise_density / np.sqrt(2), rel=0.1
+    )
     assert profile.accel_g_per_c == pytest.approx(TYPICAL.accel_g.bias_per_c, rel=0.02)
     assert attitude_rms_deg(run) > 2
     assert attitude_rms_deg(run, "--imu-profile", "p.json", "--plot", "4.svg") < 0.3

@@ -22,7 +22,7 @@ def test_warming_is_no_longer_read_as_a_lean():
 
 def test_noise_behind_a_low_pass_filter_is_no_longer_believed():
     without, with_profile = theta_errors(
-        WIND, 90, noisy_gyro(0.01, 10), None, ImuProfile(gyro_white_noise=0.01)
+        WIND, 90, noisy_gyro(0.01, 10), None, ImuProfile(gyro_noise_deg_per_root_s=0.01)
     )
     assert with_profile < 0.85 * without
 
@@ -70,7 +70,7 @@ def test_an_entry_with_a_wrong_profile_is_refused(profile):
 
 
 def test_the_inventory_takes_a_file_and_exports_it_unchanged(tmp_path):
-    profile = msgspec.structs.replace(THERMAL, gyro_white_noise=1e-7, temp_c=-3.0)
+    profile = msgspec.structs.replace(THERMAL, gyro_noise_deg_per_root_s=1e-7, temp_c=-3.0)
     (tmp_path / "hill.json").write_text(str(profile), encoding="utf-8-sig")
     rows = "hill,town,0.6,38,hill.json\nquarry,moor,0.6,38,lost.json\n"
     (tmp_path / "hops.csv").write_text(f"a_link,b_link,diameter_m,frequency_ghz,IMU profile A\n{rows}")

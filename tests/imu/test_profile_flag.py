@@ -11,7 +11,7 @@ from swaywatch.shared.messages.profiles import ImuProfile
 from tests.support.processes import flags
 from tests.support.streams import stretch
 
-NOISY = ImuProfile(gyro_white_noise=0.1)
+NOISY = ImuProfile(gyro_noise_deg_per_root_s=0.1)
 LINK = ["recording.csv", "--antenna", "antenna.csv"]
 
 

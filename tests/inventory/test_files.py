@@ -158,7 +158,7 @@ def test_an_export_holds_no_formula_and_imports_back_unchanged(tmp_path):
         **{"pinned": True, "mast_height_m": 30, "hop_length_m": 123.456, "theta_when_calm": False},
     )
     links["other carrier"] = Link(dish=Dish(0.6, 38), frequency_ghz=37.5, facing="+x")
-    links["profiled"] = Link(dish=Dish(0.6, 38), imu_profile=ImuProfile(gyro_white_noise=0.003))
+    links["profiled"] = Link(dish=Dish(0.6, 38), imu_profile=ImuProfile(gyro_noise_deg_per_root_s=0.003))
     entries = {name: decode_entry(msgspec.json.encode(link)) for name, link in links.items()}
     write_inventory(entries, tmp_path / "=out.csv")
 

@@ -13,7 +13,7 @@ START_S = 1_800_000_000
 # Every field differs from its default, so one that is lost shows.
 PROFILE = {
     "temp_c": 21.5,
-    "gyro_white_noise": 0.004,
+    "gyro_noise_deg_per_root_s": 0.004,
     "gyro_bias_dps": (0.5, -0.25, 0.125),
     "gyro_dps_per_c": (0.01, 0.02, -0.03),
     "gyro_matrix": ((1.01, 0.002, 0), (0, 0.99, 0), (0, 0.003, 1.02)),

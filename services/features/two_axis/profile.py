@@ -48,5 +48,5 @@ def with_profile(params: TwoAxisParams, profile: ImuProfile, warmth: Warmth | No
         true_x, true_y, true_z = (a * x + b * y + c * z for a, b, c in profile.accel_matrix)
         gravity_g = true_x, true_y, true_z
     # The stream's noise is measured near half the sample rate, where a sensor's own low-pass filter hides it.
-    walk_var = max(params.angle_walk_var, profile.gyro_white_noise**2)
+    walk_var = max(params.angle_walk_var, profile.gyro_noise_deg_per_root_s**2)
     return msgspec.structs.replace(params, gravity_g=gravity_g, angle_walk_var=walk_var)

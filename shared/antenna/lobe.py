@@ -14,6 +14,8 @@ from swaywatch.shared.errors import InputError
 FIT_DEPTH_DB = 15.0
 # Envelopes are flat on top, so a row that is no lower than the last ends the lobe only below this.
 SHOULDER_DB = 6.0
+# A 10 m dish at 300 GHz has 0.007°. Summaries round angles to 0.0001°, and their readers divide by the width.
+_NARROWEST_DEG = 0.005
 
 
 class MainLobe(NamedTuple):
@@ -54,7 +56,12 @@ def fit_main_lobe(pattern: Pattern) -> MainLobe:
     beyond = (np.abs(angle_deg) > edge_deg) & (np.abs(angle_deg) <= 2 * edge_deg)
     shelf_db = max(b2 + b4, float(np.median(loss_db[beyond])) if beyond.any() else FIT_DEPTH_DB)
     lobe = MainLobe(b2 / edge_deg**2, b4 / edge_deg**4, edge_deg, shelf_db, 0.0)
-    return lobe._replace(beamwidth_deg=2 * float(lobe.angle_deg(3.0)))
+    if (width_deg := 2 * float(lobe.angle_deg(3.0))) < _NARROWEST_DEG:
+        raise InputError(
+            f"the pattern's beam is {width_deg:.2g}° wide, and none is under {_NARROWEST_DEG:g}°; "
+            "are its angles in degrees?"
+        )
+    return lobe._replace(beamwidth_deg=width_deg)
 
 
 def lobe_rows(pattern: Pattern) -> tuple[Floats, Floats]:

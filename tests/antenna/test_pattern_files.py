@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from swaywatch.cli.antenna import describe, figures
 from swaywatch.cli.inventory.rows import read_inventory
 from swaywatch.shared.antenna.lobe import fit_main_lobe
+from swaywatch.shared.antenna.pattern import Dish, Pattern, f699_pattern
 from swaywatch.shared.errors import InputError
 from swaywatch.shared.recordings.patterns import MAX_PATTERN_CHARS, read_datasheet, read_patterns
 from tests.properties.strategies import damaged
@@ -318,3 +319,9 @@ def test_a_zip_with_one_pattern(tmp_path):
         archive.writestr("dish/b.adf", nsma())
     with pytest.raises(InputError, match=r"2 files, such as a\.msi"):
         read_datasheet(path)
+
+
+def test_a_beam_narrower_than_any_dish_gives_is_refused():
+    assert fit_main_lobe(f699_pattern(Dish(10, 300))).beamwidth_deg == pytest.approx(0.0069, rel=0.01)
+    with pytest.raises(InputError, match=r"beam is 2e-06° wide"):
+        fit_main_lobe(Pattern((0, 1e-6, 2e-6), (0, -3, -999)))

@@ -164,6 +164,9 @@ def _pass_frame(
     for k in range(count):
         in_first += time_us[k] < (second + 1) * US_PER_S
         values[k, LEVEL] -= s.rise_db
+        for channel in range(WIDTH):
+            # One kind of NaN, as `decode_record` gives.
+            values[k, channel] = math.nan if math.isnan(values[k, channel]) else values[k, channel]
     _write_frame(s, packed, offset, index, second, time_us, values, 0, in_first)
     s.in_second = in_first + s.in_second * (second == s.second)
     if in_first < count:

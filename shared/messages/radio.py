@@ -112,6 +112,8 @@ def _binary_frames(value: bytes) -> Iterator[RadioFrame]:
 
 def _float_samples(value: bytes, at: int, count: int) -> Samples:
     values = np.frombuffer(value, "<f4", count * len(CHANNELS), at + 8 * count)
+    # A signalling NaN would make numpy warn wherever it went.
+    values = np.where(np.isnan(values), np.float32(np.nan), values)
     return Samples(np.frombuffer(value, "<i8", count, at), values.reshape(count, -1))
 
 

@@ -92,3 +92,13 @@ def test_the_quick_way_lets_nothing_by_that_the_other_would_drop():
     for channel, listed in ((3, fills.GYRO_FILLS), (6, fills.LEVEL_FILLS), (8, fills.TEMP_FILLS)):
         assert ((listed < values.USUAL_LOWEST[channel]) | (listed > values.USUAL_HIGHEST[channel])).all()
     assert values.USUAL_HIGHEST[6] <= fills.NEAR_ZERO_DBM
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("row", [0, 55], ids=["first frame", "steady frame"])
+@pytest.mark.parametrize("bits", [0x7F800001, 0xFFFFFFFF])
+def test_every_kind_of_nan_becomes_the_usual_one(row, bits):
+    rows = np.tile(ROW, (100, 1))
+    expected = rows.copy()
+    rows.view(np.uint32)[row, [0, 4, 6]], expected[row, [0, 4, 6]] = bits, np.nan
+    assert ingest(rows)[0].values.tobytes() == expected.tobytes()

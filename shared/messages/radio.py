@@ -13,8 +13,8 @@ from swaywatch.shared.messages.channels import CHANNELS, COLUMNS, LATEST_TIME_S,
 from swaywatch.shared.messages.links import check_id
 
 MAX_FRAME_SAMPLES = 1000
-# The broker's own limit applies after compression.
-MAX_RAW_BYTES = 1_048_576
+# Of a record, and of a Kafka batch. The broker's own limit applies after compression.
+MAX_RAW_BYTES, MAX_BATCH_BYTES = 1_048_576, 32_000_000
 MAX_RATE_HZ = 2_000
 # One radio's share of the services, in samples: a hundred times the usual rate, and over an hour's backlog.
 # A frame counts as at least 10 samples, and each second that it spans as at least 100.
@@ -22,6 +22,7 @@ ALLOWED_SAMPLES_PER_S, ALLOWED_BURST_SAMPLES = 10_000, 500_000
 # Ingest writes this to a partition that has gone quiet, only so that the broker stamps a time on it.
 TICK = b"SW\x01\x00"
 
+_COMPRESSED = b"\x1f\x8b", b"\x04\x22\x4d\x18", b"\x28\xb5\x2f\xfd"  # gzip, lz4 and zstd start so
 _MAGIC, _VERSION, _FLOATS, _COUNTS = b"SW", 1, 1, 2
 HEADER = struct.Struct("<2sBBIHB")  # magic, version, kind, boot, samples, bytes of link id
 FLOATS_START = _MAGIC + bytes([_VERSION, _FLOATS])
@@ -60,6 +61,11 @@ def decode_record(value: bytes) -> list[RadioFrame]:
         raise InputError(f"the record has {len(value)} bytes; the most is {MAX_RAW_BYTES}")
     if not value:
         raise InputError("the record is empty")
+    if value.startswith(_COMPRESSED):
+        raise InputError(
+            "the value is compressed, which only the Kafka producer may do; "
+            f"or it is a whole Kafka batch that does not unpack within {MAX_BATCH_BYTES} bytes"
+        )
     frames = list(_binary_frames(value)) if value.startswith(_MAGIC) else _json_frames(value)
     if not frames:
         raise InputError("the record holds no frame")

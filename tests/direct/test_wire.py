@@ -13,9 +13,11 @@ from aiokafka.protocol.fetch import FetchRequest_v11, FetchResponse_v11
 from aiokafka.protocol.produce import ProduceRequest_v7, ProduceResponse_v7
 from aiokafka.record.default_records import DefaultRecordBatch, DefaultRecordBatchBuilder
 
+from swaywatch.shared.errors import InputError
 from swaywatch.shared.kafka.direct import wire
 from swaywatch.shared.kafka.direct.batches import read_batches, write_batch
 from swaywatch.shared.kafka.direct.line import Line
+from swaywatch.shared.messages.radio import decode_record
 from swaywatch.shared.runtime.step import Record
 
 A0, A7, B1 = TopicPartition("a", 0), TopicPartition("a", 7), TopicPartition("b.b", 1)
@@ -64,19 +66,36 @@ def test_a_written_batch():
     assert found == [(offset, 1234, None, value) for offset, value in enumerate(values)]
 
 
-def built(first, count, codec=0):
-    builder = DefaultRecordBatchBuilder(2, codec, False, -1, -1, -1, 1 << 20)
+def built(first, count, codec=0, value=b"value" * 50):
+    builder = DefaultRecordBatchBuilder(2, codec, False, -1, -1, -1, 1 << 30)
     for k in range(count):
-        builder.append(k, 1000 + k, b"key", b"value" * 50 if k else None, [("name", b"header")])
+        builder.append(k, 1000 + k, b"key", value if k else None, [("name", b"header")])
     return struct.pack(">q", first) + bytes(builder.build())[8:]
 
 
-@pytest.mark.parametrize("codec", [0, DefaultRecordBatch.CODEC_GZIP])
+@pytest.mark.parametrize("codec", range(5), ids=["none", "gzip", "snappy", "lz4", "zstd"])
 @pytest.mark.parametrize("cut_bytes", [1, 30, 100, 130])
 def test_batches_are_read_from_the_offset_up_to_one_that_is_cut_short(codec, cut_bytes):
     data = built(10, 3, codec) + built(20, 1, codec) + built(21, 9)[:cut_bytes]
     records = [Record(12, 1002, b"key", b"value" * 50), Record(20, 1000, b"key", b"")]
-    assert read_batches(memoryview(data), 12) == (records, 21)
+    assert read_batches(memoryview(data), 12, 10**6) == (records, 21, len(built(10, 3) + built(20, 1)))
+
+
+def test_compressed_batches_count_with_their_unpacked_size():
+    data = b"".join(built(100 * k, 100, DefaultRecordBatch.CODEC_GZIP) for k in range(10))
+    records, next_offset, size = read_batches(memoryview(data), 0, 60_000)
+    assert len(data) < 60_000 < size
+    assert len(records) == next_offset == 300
+
+
+@pytest.mark.parametrize("codec", [1, 3, 4], ids=["gzip", "lz4", "zstd"])
+def test_a_batch_that_unpacks_past_the_limit_is_one_record_that_ingest_refuses(codec):
+    data = built(0, 34, codec, bytes(10**6)) + built(34, 2, codec)
+    records, next_offset, size = read_batches(memoryview(data), 0, 10**6)
+    assert ([record.offset for record in records], next_offset) == ([33, 34, 35], 36)
+    assert size < 10**6
+    with pytest.raises(InputError, match="does not unpack within 32000000 bytes"):
+        decode_record(records[0].value)
 
 
 @pytest.mark.parametrize("at", [11, 16, 18, 30, 100])
@@ -84,7 +103,7 @@ def test_a_damaged_batch_is_an_error(at):
     data = bytearray(built(0, 3) + built(3, 3))
     data[at] ^= 1
     with pytest.raises(CorruptRecordException):
-        read_batches(memoryview(bytes(data)), 0)
+        read_batches(memoryview(bytes(data)), 0, 10**6)
 
 
 @pytest.mark.parametrize("size", [1, 3, 9, 100])

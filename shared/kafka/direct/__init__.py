@@ -1,5 +1,5 @@
 """A worker's two frequent requests, Fetch and Produce, on connections that aiokafka has opened.
 
 aiokafka's consumer and producer spend more on each turn and each record than the steps do. It still does all
-else: TLS, SASL, metadata, the group, offsets and decompression.
+else: TLS, SASL, metadata, the group and offsets.
 """

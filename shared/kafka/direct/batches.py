@@ -7,6 +7,7 @@ import google_crc32c
 from aiokafka.errors import CorruptRecordException
 from aiokafka.record.default_records import DefaultRecordBatch
 
+from swaywatch.shared.kafka.direct.codecs import unpack
 from swaywatch.shared.runtime.step import Record
 
 # The first offset, the bytes after this length, the leader's epoch, the format, and the checksum of the rest.
@@ -14,30 +15,48 @@ _UNCHECKED = struct.Struct(">qiibI")
 _LENGTH_ENDS = 12
 # Attributes, the last offset's distance, two times, the producer's id, epoch and sequence, and the count.
 _CHECKED = struct.Struct(">hiqqqhii")
+_HEADER_BYTES = _UNCHECKED.size + _CHECKED.size
+_CODEC_AT, _CODEC_BITS = _UNCHECKED.size + 1, 7
 _FORMAT = 2
 
 
-def read_batches(data: memoryview, offset: int) -> tuple[list[Record], int]:
-    """The records from `offset` on, and the offset to fetch next. The broker may cut the last batch short."""
+def read_batches(data: memoryview, offset: int, most_bytes: int) -> tuple[list[Record], int, int]:
+    """The records from `offset` on, the offset to fetch next, and the bytes of their batches, unpacked.
+
+    It stops after the batch that reaches `most_bytes`, and before one that the broker has cut short.
+    """
     records: list[Record] = []
-    at, next_offset = 0, offset
-    while at + _UNCHECKED.size <= len(data):
+    at, next_offset, size = 0, offset, 0
+    while at + _UNCHECKED.size <= len(data) and size < most_bytes:
         first, length, _, form, checksum = _UNCHECKED.unpack_from(data, at)
         batch, at = data[at : at + _LENGTH_ENDS + length], at + _LENGTH_ENDS + length
         if at > len(data):
             break
-        is_whole = _LENGTH_ENDS + length >= _UNCHECKED.size + _CHECKED.size
+        is_whole = _LENGTH_ENDS + length >= _HEADER_BYTES
         if form != _FORMAT or not is_whole or google_crc32c.value(batch[_UNCHECKED.size :]) != checksum:
             raise CorruptRecordException(f"the batch at offset {first} is damaged, or older than Kafka 0.11")
-        opened = DefaultRecordBatch(batch)
-        next_offset = max(next_offset, opened.next_offset)
-        # A control batch ends a transaction.
-        if not opened.is_control_batch:
+        plain = _unpacked(batch) if batch[_CODEC_AT] & _CODEC_BITS else batch
+        opened = DefaultRecordBatch(plain or batch)
+        next_offset, size = max(next_offset, opened.next_offset), size + len(plain or batch)
+        if plain is None:
+            # As one record, it gives a dead letter and does not stop its partition for good.
+            last = opened.next_offset - 1
+            some = [Record(last, opened.max_timestamp, None, bytes(batch[_HEADER_BYTES:]))]
+        elif opened.is_control_batch:  # it ends a transaction
+            some = []
+        else:
             some = [
                 Record(record.offset, record.timestamp, record.key, record.value or b"") for record in opened
             ]
-            records += some if first >= offset else [record for record in some if record.offset >= offset]
-    return records, next_offset
+        records += some if first >= offset else [record for record in some if record.offset >= offset]
+    return records, next_offset, size
+
+
+def _unpacked(batch: memoryview) -> bytes | None:
+    header, body = bytearray(batch[:_HEADER_BYTES]), batch[_HEADER_BYTES:]
+    codec = header[_CODEC_AT] & _CODEC_BITS
+    header[_CODEC_AT] -= codec
+    return None if (plain := unpack(codec, body)) is None else bytes(header) + plain
 
 
 def write_batch(values: Sequence[bytes], now_ms: int) -> list[bytes]:

@@ -16,8 +16,9 @@ from swaywatch.shared.kafka.direct.line import Answer, Line
 from swaywatch.shared.kafka.direct.wire import fetch_answer, fetch_request
 from swaywatch.shared.runtime.step import Record
 
-# It sets a process's spare memory. A larger batch still comes whole.
-_MOST_BYTES = 1_000_000
+# Of an answer, and of as much of it as is unpacked. They set a process's spare memory and its longest turn.
+# A larger batch still comes whole.
+_MOST_BYTES, _MOST_UNPACKED_BYTES = 1_000_000, 4_000_000
 
 _log = logging.getLogger(__name__)
 
@@ -27,7 +28,7 @@ class Fetched(NamedTuple):
     offset: int  # that was asked for
     records: list[Record]
     next_offset: int
-    size: int  # in bytes
+    size: int  # in bytes, unpacked
 
 
 class Fetcher:
@@ -89,7 +90,7 @@ class Fetcher:
         if body is None:
             self._leaders.doubt()
             return []
-        found = []
+        found, room = [], _MOST_UNPACKED_BYTES
         for place, code, batches in fetch_answer(body):
             if code:
                 error = error_of(code, place)
@@ -99,8 +100,7 @@ class Fetcher:
                 _log.warning("a fetch failed, and is tried again: %s", error)
                 self._resting_s[place] = time.monotonic() + 5 * RETRY_S
                 self._leaders.doubt()
-            elif batches:
-                found.append(
-                    Fetched(place, offsets[place], *read_batches(batches, offsets[place]), len(batches))
-                )
+            elif batches and room > 0:
+                found.append(Fetched(place, offsets[place], *read_batches(batches, offsets[place], room)))
+                room -= found[-1].size
         return found

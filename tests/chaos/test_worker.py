@@ -13,6 +13,7 @@ from swaywatch.shared.kafka import worker as worker_module
 from swaywatch.shared.kafka.admin import create_topics
 from swaywatch.shared.kafka.direct import sender
 from swaywatch.shared.kafka.direct.batches import write_batch
+from swaywatch.shared.kafka.direct.leaders import Leaders
 from swaywatch.shared.kafka.direct.line import Line
 from swaywatch.shared.kafka.direct.wire import FETCH, PRODUCE
 from swaywatch.shared.kafka.publisher import open_publisher
@@ -25,23 +26,25 @@ from tests.chaos.ledger import read_topics
 from tests.support.streams import radio
 
 LINKS, RECORDS = radio("a", "balanced", 5)
+CODECS = None, "gzip", "snappy", "lz4", "zstd"
 
 
 @pytest.fixture
 def filled(broker):
-    """Transactions leave gaps between the offsets, and a marker at the end."""
+    """Transactions leave gaps between the offsets, and a marker at the end. Each has its own codec."""
 
     async def fill():
         await create_topics(broker, 1, None, 1)
         async with open_publisher(broker) as publisher:
             await publisher.register(LINKS)
-        async with AIOKafkaProducer(
-            bootstrap_servers=broker.servers, transactional_id=broker.prefix
-        ) as producer:
-            for start in range(0, len(RECORDS), 10):
-                async with producer.transaction():
-                    for key, value in RECORDS[start : start + 10]:
-                        await producer.send(broker.name(Topic.RAW), value, key.encode())
+        for start, codec in zip(range(0, len(RECORDS), 10), CODECS, strict=True):
+            options = {"transactional_id": broker.prefix, "compression_type": codec}
+            async with (
+                AIOKafkaProducer(bootstrap_servers=broker.servers, **options) as producer,
+                producer.transaction(),
+            ):
+                for key, value in RECORDS[start : start + 10]:
+                    await producer.send(broker.name(Topic.RAW), value, key.encode())
 
     asyncio.run(fill())
     return broker
@@ -158,3 +161,19 @@ def test_a_wedged_loop_fails_liveness_and_an_idle_one_does_not(filled, monkeypat
             worker._busy.release()
 
     run(filled, replace(INGEST, wants_ticks=lambda state: False), meanwhile)
+
+
+def test_a_topic_that_the_producer_knew_beforehand_keeps_its_leader(filled):
+    async def write():
+        async with filled.producer() as producer:
+            # As after a first request that fails: aiokafka then knows every topic, and follows none.
+            await producer.client.force_metadata_update()
+            leaders = Leaders(producer, PRODUCE, filled.security)
+            await leaders.learn([filled.name(Topic.SAMPLES)])
+            await producer.client.add_topic(filled.name(Topic.INGEST_STATE))
+            await producer.client.force_metadata_update()
+            await asyncio.wait_for(sender.send(leaders, [(filled.name(Topic.SAMPLES), 0, b"one")]), 10)
+            leaders.close()
+
+    asyncio.run(write())
+    assert [record.value for record in read_topics(filled, [Topic.SAMPLES])[Topic.SAMPLES, 0]] == [b"one"]

@@ -36,6 +36,8 @@ class Leaders:
     async def learn(self, topics: Iterable[str]) -> None:
         """Raises if one is missing or forbidden."""
         for topic in set(topics) - self._known:
+            # Otherwise one that the producer happens to know already is left out of its later updates.
+            self._producer.client.add_topic(topic)
             await self._producer.partitions_for(topic)
             self._known.add(topic)
 

@@ -102,7 +102,7 @@ def below_clear_db(s: Fields, level_dbm: float) -> float:
     """Takes in one second's level. Clear sky is the highest that the path has held for some seconds."""
     slot, at = s.levels % _CLEAR_OVER_S, min(s.levels, _CLEAR_OVER_S - 1)
     if s.levels >= _CLEAR_OVER_S:
-        while s.sorted_dbm[at] != s.levels_dbm[slot]:
+        while at > 0 and s.sorted_dbm[at] != s.levels_dbm[slot]:
             at -= 1
     s.levels_dbm[slot], s.levels = level_dbm, s.levels + 1
     count = min(s.levels, _CLEAR_OVER_S)

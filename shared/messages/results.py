@@ -151,6 +151,11 @@ class EndSecond(msgspec.Struct, array_like=True, gc=False):
     is_blamed: bool  # it sways or is misaligned
     far_sway: bool
 
+    def __post_init__(self) -> None:
+        sizes_db = abs(self.loss_db) + abs(self.offset_db) + abs(self.peak_db) + abs(self.path_fade_db)
+        if not sizes_db < 1e30 or abs(self.path_dbm) > 1e30 or abs(self.second) > 2**62:
+            raise ValueError("it has an impossible number")
+
 
 class HopEnd(msgspec.Struct, gc=False):
     """What one end's pointing costs both directions, as the second's mean."""

@@ -1,5 +1,6 @@
 """Pairing the two ends of a hop, on simulated recordings of both."""
 
+import copy
 from dataclasses import replace
 
 import numpy as np
@@ -8,9 +9,13 @@ import pytest
 
 from swaywatch.api import analyze
 from swaywatch.services.correlate.hops import Hop
+from swaywatch.services.correlate.step import SERVICE as CORRELATE
+from swaywatch.shared.messages.batches import encode_batches
 from swaywatch.shared.messages.links import Link
 from swaywatch.shared.messages.radio import encode_frames
 from swaywatch.shared.messages.topics import Topic
+from swaywatch.shared.runtime.partition import Partition
+from swaywatch.shared.runtime.step import Record
 from swaywatch.shared.simulation.link import Fade, SimulatedLink
 from swaywatch.shared.simulation.scenarios import SCENARIOS
 from tests.support.streams import on_memory, rms
@@ -102,3 +107,17 @@ def test_one_end_alone_has_a_row_for_every_second(seconds):
     assert list(rows) == list(range(SECONDS))
     assert {end.link for row in rows.values() for end in row.ends} == {"a"}
     assert rows[SECONDS - 1].blamed == ["a"]
+
+
+@pytest.mark.parametrize(
+    ("field", "value"), [("loss_db", np.nan), ("peak_db", 1e39), ("path_dbm", -np.inf), ("second", 2**63)]
+)
+def test_an_end_with_an_impossible_number_is_a_dead_letter(seconds, field, value):
+    bad, partition = copy.copy(seconds[0][5]), Partition(CORRELATE, 0)
+    setattr(bad, field, value)
+    for offset, end in enumerate([bad, *seconds[0], *seconds[1]]):
+        (batch,) = encode_batches(Topic.HOP_ENDS, [(None, end)])
+        partition.cursors[Topic.HOP_ENDS].records.append(Record(offset, 0, None, batch))
+    out = partition.advance()
+    assert [letter.offset for letter in out.dead_letters] == [0]
+    assert {row.second: row for row in out.items(Topic.HOPS)} == final_rows(seconds[0] + seconds[1])

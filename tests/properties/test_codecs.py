@@ -126,11 +126,18 @@ RESULTS = {
     Topic.THETA_SUMMARY: Summary,
     Topic.CAUSES: Causes,
     Topic.EVENTS: Event,
-    Topic.HOP_ENDS: EndSecond,
     Topic.HOPS: HopSecond,
 }
 ITEMS = {topic: any_of(msgspec.inspect.type_info(kind)) for topic, kind in RESULTS.items()}
 ITEMS[Topic.SAMPLES] = sample_items()
+ITEMS[Topic.HOP_ENDS] = st.builds(
+    EndSecond,
+    ids,
+    ids,
+    *[st.integers(-(2**62), 2**62)] * 2,
+    *[st.floats(-1e29, 1e29)] * 5,
+    *[st.booleans()] * 3,
+)
 
 
 @st.composite

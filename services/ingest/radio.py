@@ -18,7 +18,8 @@ from swaywatch.shared.messages.radio import (
 )
 from swaywatch.shared.messages.samples import Frame
 
-LEAST_FRAME_SAMPLES = 10  # what a smaller frame costs of the allowance
+# What a smaller frame costs of the allowance, and each second that a frame spans.
+LEAST_FRAME_SAMPLES, SECOND_SAMPLES = 10, 100
 _ROW_BYTES = 4 * WIDTH
 _COMPLAINS_EVERY_MS = 10_000
 
@@ -63,7 +64,7 @@ class Radio(msgspec.Struct, gc=False):
         frames = self._frames(self.sequencer.admit(frame.boot, frame.samples, counts), counts)
         spanned_s = self.second - before[1] - 1 if self.epoch == before[0] else len(frames)
         self.allowance -= max(
-            len(frame.samples.time_us), LEAST_FRAME_SAMPLES, 100 * max(spanned_s, len(frames) - 1)
+            len(frame.samples.time_us), LEAST_FRAME_SAMPLES, SECOND_SAMPLES * max(spanned_s, len(frames) - 1)
         )
         return frames
 

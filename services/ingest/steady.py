@@ -9,7 +9,7 @@ import struct
 import numpy as np
 
 from swaywatch.services.ingest.ordering import GAP_US
-from swaywatch.services.ingest.radio import LEAST_FRAME_SAMPLES, Radio
+from swaywatch.services.ingest.radio import LEAST_FRAME_SAMPLES, SECOND_SAMPLES, Radio
 from swaywatch.services.ingest.values import USUAL_HIGHEST, USUAL_LOWEST
 from swaywatch.shared.arrays import Ints, Octets, Singles
 from swaywatch.shared.bulk.index import FRAME_TAG
@@ -25,7 +25,7 @@ from swaywatch.shared.bulk.octets import copy, little_endian
 from swaywatch.shared.bulk.packer import PACKED, add_item, is_full
 from swaywatch.shared.bulk.roster import HEAD_BYTES, find, row_type
 from swaywatch.shared.kernels import Fields, inner, kernel
-from swaywatch.shared.messages.channels import IMU, LEVEL, TX_POWER, US_PER_S, WIDTH
+from swaywatch.shared.messages.channels import IMU, LATEST_TIME_S, LEVEL, TX_POWER, US_PER_S, WIDTH
 from swaywatch.shared.messages.radio import (
     ALLOWED_BURST_SAMPLES,
     ALLOWED_SAMPLES_PER_S,
@@ -174,7 +174,7 @@ def _pass_frame(
         _write_frame(s, packed, offset, index + 1, second, time_us, values, in_first, count - in_first)
     s.step_us = time_us[count - 1] - (time_us[count - 2] if count > 1 else s.last_us)
     s.second, s.last_us, s.heard_ms = second, time_us[count - 1], max(now_ms, s.heard_ms)
-    s.allowance = allowance - max(count, LEAST_FRAME_SAMPLES)
+    s.allowance = allowance - max(count, SECOND_SAMPLES if in_first < count else LEAST_FRAME_SAMPLES)
     return True
 
 
@@ -186,7 +186,7 @@ def _follows(s: Fields, time_us: Ints, count: int) -> bool:
         if not last_us < time_us[k] <= last_us + GAP_US:
             return False
         last_us = time_us[k]
-    return bool(last_us // US_PER_S <= time_us[0] // US_PER_S + 1)
+    return bool(last_us // US_PER_S <= time_us[0] // US_PER_S + 1 and last_us / US_PER_S <= LATEST_TIME_S)
 
 
 @inner

@@ -55,7 +55,6 @@ def _digest(folder: Path) -> str:
         *(path for f in folders for path in sorted(f.rglob("*.py"))),
         *(_SHARED / name for name in constants),
     ]
-    sources = [path for path in sources if path.name not in ("model.py", "step.py")]
     limits = VERSION, TARGET_RECORD_BYTES, MAX_ID_BYTES
     layout = repr(
         (list(Reason), THETA_COLUMNS, FORECAST_STEP_S, FORECAST_KNOTS, STRONG_CORRELATION, limits)

@@ -65,6 +65,7 @@ def _fleet_figures(servers: str, folder: Path) -> dict[str, float]:
         "links_per_core_json": run("json", _LINKS // 3, "json").links_per_core,
         "latency_p50_ms": half.latency_ms[0],
         "latency_p99_ms": half.latency_ms[1],
+        "latency_p99_ms_whole_load": whole.latency_ms[1],
         "table_behind_s": whole.table_behind_s,
         "recovery_s": recovery.recovery_s(Broker(servers, "killed."), _LINKS // 2, folder),
         "memory_kb_per_link": (whole.memory_bytes - tenth.memory_bytes) / (whole.links - tenth.links) / 1000,

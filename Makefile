@@ -2,7 +2,7 @@ PYTHON ?= python3
 PORT ?= 9092
 BIN := .venv/bin
 
-.PHONY: demo test lint kafka install-check accuracy bench chaos fuzz
+.PHONY: demo test lint kernels kafka install-check accuracy bench chaos fuzz
 
 demo: .venv/ready  ## A simulated fleet through every service, with no broker
 	$(BIN)/swaywatch demo $(ARGS)
@@ -10,9 +10,8 @@ demo: .venv/ready  ## A simulated fleet through every service, with no broker
 # Tests start hundreds of short processes. Neither a pool of BLAS threads nor Java's optimiser pays off in them.
 test: export OPENBLAS_NUM_THREADS = 1
 test: export JAVA_TOOL_OPTIONS = -XX:TieredStopAtLevel=1
-test: .venv/ready  ## All tests, with real servers
+test: kernels  ## All tests, with real servers
 	$(BIN)/python -m compileall -q api cli client services shared
-	$(BIN)/swaywatch compile
 	$(BIN)/pytest -n 3 --dist loadfile $(ARGS)
 
 # mypy cannot follow the package mapping in pyproject.toml, so it checks a built copy.
@@ -26,15 +25,13 @@ lint: .venv/ready
 		--explicit-package-bases swaywatch
 	MYPYPATH=build/typed $(BIN)/mypy --follow-imports=silent --explicit-package-bases tools benchmarks deploy/monitoring examples
 
-accuracy: .venv/ready  ## 200 random simulated runs against the accuracy limits
-	$(BIN)/swaywatch compile
+accuracy: kernels  ## 200 random simulated runs against the accuracy limits
 	$(BIN)/python -m benchmarks.accuracy $(ARGS)
 
 bench: .venv/ready  ## Speed, latency and memory beside their baselines, with a real broker
 	$(BIN)/python -m benchmarks.speed $(ARGS)
 
-chaos: .venv/ready  ## Kills, freezes and broker faults at full length
-	$(BIN)/swaywatch compile
+chaos: kernels  ## Kills, freezes and broker faults at full length
 	$(BIN)/pytest tests/chaos --full --timeout 1500 -s $(ARGS)
 
 fuzz: .venv/ready  ## Damaged input for every parser, and hostile samples for the services
@@ -45,6 +42,9 @@ install-check: .venv/ready  ## The wheel and a git install, each used outside th
 
 kafka:  ## An empty broker on 127.0.0.1:PORT
 	@exec $(PYTHON) tools/kafka_broker.py $(PORT)
+
+kernels: .venv/ready
+	$(BIN)/swaywatch compile
 
 .venv/ready: requirements.lock pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -1,5 +1,6 @@
 """Reads a table of polled levels."""
 
+import re
 from pathlib import Path
 from typing import NamedTuple
 
@@ -23,6 +24,31 @@ _NUMBERS = [name for name in Route.__struct_fields__ if name != "polarisation"]
 # No hop is this many kilometres long, and few fleets have none of this many metres.
 _METRES_FROM = 200
 _WILD_S = 366 * 86_400
+
+
+def _level_like(side: str, statistic: str) -> str:
+    """As management systems put the words together: 'Min Rx Level', 'RSL Minimum', 'PowerRLTMmin'."""
+    level = f"(?:rf|power)?(?:{side})(?:signal|input|output)?(?:level|power|pwr|strength)?(?:value)?"
+    return f"(?:{statistic}){level}|{level}(?:{statistic})"
+
+
+_SIDES = {
+    "rsl": "rsl|rssi?|rx|rltm|received?|input(?=power)",
+    "tsl": "tsl|tx|tltm|transmit(?:ted)?|output(?=power)",
+}
+_STATISTICS = {"": "|avg|average|mean|cur|current|actual", "_min": "min|minimum", "_max": "max|maximum"}
+_END_TIME = "(?:period|interval)?end(?:date)?time|(?:period|interval|time)end"
+_LIKE = {
+    f"{side}{suffix}_dbm": _level_like(words, statistic)
+    for side, words in _SIDES.items()
+    for suffix, statistic in _STATISTICS.items()
+} | {
+    # RAINLINK's and OpenMRG's.
+    f"site_{end}_{axis}_deg": f"{letter}{which}|{side}{axis}(?:g?itude)?(?:dec)?"
+    for end, which, side in (("0", "start", "near"), ("1", "end", "far"))
+    for axis, letter in (("lat", "y"), ("lon", "x"))
+}
+_LIKE["time"] = f"(?:utc|collection|begin|sample|poll)?(?:date)?time(?:stamp)?(?:utc|gmt)?|{_END_TIME}"
 
 TIME = Field(
     "time",
@@ -53,7 +79,7 @@ class LevelFile(NamedTuple):
 
 
 def read_levels(path: Path, hints: Hints) -> LevelFile:
-    table = Table(path, _FIELDS, hints)
+    table = Table(path, _FIELDS, hints, _LIKE)
     if "time" not in table.headings:
         raise InputError(f"{path}: no column holds the time; name it time, or give --column time=NAME")
     if not table.headings.keys() & _RECEIVED:
@@ -62,6 +88,9 @@ def read_levels(path: Path, hints: Hints) -> LevelFile:
         )
     rows = table.read(MAX_ROWS)
     notes = [f"assumed: {text}" for text in table.assumed] + unreadable_notes(table, rows)
+    if table.guessed:
+        pairs = ", ".join(f"{name}={table.headings[name].text}" for name in table.guessed)
+        notes.append(f"assumed: {pairs} (--column)")
     notes += _check_received(path, table, rows)
     link, links = _number_links(path, rows)
     notes += _twin_notes(links["link"])
@@ -73,7 +102,7 @@ def read_levels(path: Path, hints: Hints) -> LevelFile:
     routes = _routes(table, rows, link, links, notes)
 
     time_s = rows.columns["time"]
-    if names.plain_name(table.headings["time"].text) in map(names.plain_name, names.IDENTITY["end_time_s"]):
+    if _marks_ends(table):
         time_s = time_s - INTERVAL_S
     order, poll, time_ms = _order(path, link, time_s)
     with np.errstate(over="ignore"):
@@ -81,6 +110,16 @@ def read_levels(path: Path, hints: Hints) -> LevelFile:
     notes += _time_notes(rows, time_s, poll, order)
     return LevelFile(
         rows.texts["time"], link, poll, Polls(link[order], time_ms, readings), links, routes, notes
+    )
+
+
+def _marks_ends(table: Table) -> bool:
+    """Whether each time is the end of 15 minutes, as ONF's and RAINLINK's are."""
+    time, lowest = table.headings["time"], table.headings.get("rsl_min_dbm")
+    if names.plain_name(time.text) in map(names.plain_name, names.IDENTITY["end_time_s"]):
+        return True
+    return lowest is not None and bool(
+        re.fullmatch(_END_TIME, time.key) or (time.key, lowest.key) == ("datetime", "pmin")
     )
 
 

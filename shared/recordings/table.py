@@ -13,7 +13,7 @@ field's name, so 'Distance (m)' comes in km. Times come as seconds, since 1970 i
 """
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from enum import Enum, auto
 from pathlib import Path
 from typing import NamedTuple
@@ -63,14 +63,22 @@ class Rows(NamedTuple):
 class Table:
     """Opening it finds the header, or raises InputError. Its rows can be read once."""
 
-    def __init__(self, path: Path, fields: Sequence[Field], hints: Hints = NO_HINTS) -> None:
+    def __init__(
+        self,
+        path: Path,
+        fields: Sequence[Field],
+        hints: Hints = NO_HINTS,
+        like: Mapping[str, str] | None = None,
+    ) -> None:
+        """`like` has patterns for a heading's whole key. One finds its field if none of the names does."""
         if unknown := set(hints.columns) - {field.name for field in fields}:
             names = ", ".join(field.name for field in fields)
             raise InputError(f"--column: {min(unknown)!r} is not one of {names}")
         sought = [(hints.columns.get(f.name, f.name), *f.aliases) for f in fields]
         keys = [{parse_heading(name).key for name in names} for names in sought]
-        self._sheet = sheet = open_best_sheet(path, lambda headings: _score(keys, headings))
-        self._at = _choose_columns(sheet, fields, hints)
+        likes = [re.compile(like[f.name]) if like and f.name in like else None for f in fields]
+        self._sheet = sheet = open_best_sheet(path, lambda headings: _score(keys, likes, headings))
+        self._at, self.guessed = _choose_columns(sheet, fields, hints, like or {})
         self._fields = [field for field in fields if field.name in self._at]
         self.headings: dict[str, Heading] = {name: sheet.headings[at] for name, at in self._at.items()}
         self.titles = sheet.titles  # the lines above the header
@@ -182,9 +190,12 @@ def _with_dates(times: pl.Series, days: pl.Series) -> pl.Series:
     return (days + " " + times).zip_with(times.str.contains("^[0-9]{1,2}:"), times).alias(times.name)
 
 
-def _score(keys: list[set[str]], headings: Sequence[Heading]) -> int:
+def _score(keys: list[set[str]], likes: list[re.Pattern[str] | None], headings: Sequence[Heading]) -> int:
     found = {key for heading in headings for key in (heading.key, _leaf(heading))}
-    return sum(not found.isdisjoint(names) for names in keys)
+    return sum(
+        not found.isdisjoint(names) or bool(like and any(like.fullmatch(key) for key in found if key))
+        for names, like in zip(keys, likes, strict=True)
+    )
 
 
 def _leaf(heading: Heading) -> str | None:
@@ -193,8 +204,12 @@ def _leaf(heading: Heading) -> str | None:
     return parse_heading(found[1]).key if found else None
 
 
-def _choose_columns(sheet: Sheet, fields: Sequence[Field], hints: Hints) -> dict[str, int]:
-    chosen = {name: sheet.column_called(given) for name, given in hints.columns.items()}
+def _choose_columns(
+    sheet: Sheet, fields: Sequence[Field], hints: Hints, like: Mapping[str, str]
+) -> tuple[dict[str, int], list[str]]:
+    """Each field's column, and the fields that only their pattern found."""
+    fields = [field for field in fields if field.required or hints.columns.get(field.name) != ""]
+    chosen = {f.name: sheet.column_called(hints.columns[f.name]) for f in fields if f.name in hints.columns}
     # A field's own name goes before another field's alias.
     tries = [(f.name, f.name) for f in fields] + [(f.name, alias) for f in fields for alias in f.aliases]
     for field, name in tries:
@@ -210,6 +225,16 @@ def _choose_columns(sheet: Sheet, fields: Sequence[Field], hints: Hints) -> dict
             if len(found) > 1:
                 raise InputError(f"{sheet.place}: two columns are named {name}")
             chosen[field] = found[0]
+    guessed = []
+    for field in (f.name for f in fields if f.name in like and f.name not in chosen):
+        found = [
+            at
+            for at, h in enumerate(sheet.headings)
+            if re.fullmatch(like[field], h.key) and at not in chosen.values()
+        ]
+        if len(found) == 1:
+            chosen[field] = found[0]
+            guessed.append(field)
     if missing := [field.name for field in fields if field.required and field.name not in chosen]:
         raise InputError(f"{sheet.place}: no column is named {' or '.join(missing)} in {sheet.listed()}")
-    return chosen
+    return chosen, guessed

@@ -72,7 +72,7 @@ def make_cut(line: int, angle_deg: list[float], gain_db: list[float]) -> Cut:
 
 
 def _either_sign(line: int, angle_deg: list[float], gain_db: list[float]) -> Cut:
-    """Planet and .ant give gains from 0 dB down. With another top, a converter may have the sign wrong.
+    """For gains from 0 dB down. With another top, a converter may have the sign wrong.
 
     Then the reading is taken in which the antenna faces its front.
     """
@@ -101,8 +101,11 @@ def _width_deg(text: str | None) -> float | None:
 
 
 def _frequency_ghz(text: str | None) -> float | None:
-    value = _figure(text)
-    return value / (1 if "ghz" in (text or "").lower() else 1000) if value else None
+    """The formats ask for MHz, but a bare 5.8 is no short wave."""
+    value, text = _figure(text), (text or "").lower()
+    if not value:
+        return None
+    return value if "ghz" in text or (value < 30 and "mhz" not in text) else value / 1000
 
 
 def is_nsma(lines: list[Line]) -> bool:
@@ -204,7 +207,8 @@ def _nsma_cut(block: _Block, notes: list[str]) -> Cut:
     if block.fields.get("GUNITS", "").upper().endswith("LIN"):
         # A field's strength, not a power. Zero is a null that no fit reaches.
         gain = (20 * np.log10(np.maximum(gain, 1e-5))).tolist()
-    return make_cut(block.line, angle_deg, gain)
+    is_relative = block.fields.get("GUNITS", "").upper().endswith("DBR")
+    return (_either_sign if is_relative else make_cut)(block.line, angle_deg, gain)
 
 
 def is_planet(lines: list[Line]) -> bool:

@@ -1,6 +1,7 @@
 """Reads an antenna's pattern file, whose content tells its format."""
 
 import dataclasses
+import re
 from pathlib import Path
 from typing import NamedTuple
 
@@ -8,8 +9,10 @@ import numpy as np
 
 from swaywatch.shared.antenna.datasheet import Datasheet, Plane
 from swaywatch.shared.antenna.pattern import MAX_ROWS, Pattern
+from swaywatch.shared.arrays import Floats
 from swaywatch.shared.errors import InputError
 from swaywatch.shared.recordings import pattern_formats as formats
+from swaywatch.shared.recordings.headings import Heading
 from swaywatch.shared.recordings.hints import Hints
 from swaywatch.shared.recordings.sheet import open_best_sheet
 from swaywatch.shared.recordings.sources import TABLE_SUFFIXES, Form, Source, files_in, form_of
@@ -36,10 +39,21 @@ _GAINS = (
     "dbi",
     "db",
 )
+_LEVEL = (
+    "(?:db)?(?:rel|relative|norm|normali[sz]ed|reali[sz]ed|measured|total)?"
+    "(?:gain|directivity|pattern|power|field|rssi|s21)(?:total|strength)?(?:lin|linear)?"
+)
+_ACROSS, _UPRIGHT = "(?:az|azimuth|h|hor|horiz|horizontal)", "(?:el|elev|elevation|v|ver|vert|vertical)"
+_LIKE = {
+    "gain_db": f"{_ACROSS}?{_LEVEL}|{_LEVEL}{_ACROSS}",
+    "vertical_db": f"{_UPRIGHT}{_LEVEL}|{_LEVEL}{_UPRIGHT}",
+}
 _VALUES = (
     Field("gain_db", aliases=(*_GAINS, "level", "amplitude", "magnitude"), required=False),
     Field("loss_db", aliases=("attenuation",), required=False),
-    Field("vertical_db", aliases=("vertical gain", "v plane", "elevation gain", "v"), required=False),
+    Field(
+        "vertical_db", aliases=("vertical gain", "v plane", "e plane", "elevation gain", "v"), required=False
+    ),
 )
 # Beside a column of angles these hold gains. Otherwise they are angles themselves.
 _PLANES = (
@@ -121,7 +135,7 @@ def _read(path: Path, wanted: formats.Wanted) -> Datasheet:
     table = _open_table(path)
     rows = table.read(MAX_TABLE_ROWS)
     try:
-        return dataclasses.replace(_from_table(rows), notes=table.assumed)
+        return _from_table(rows, table)
     except InputError as problem:
         raise _in_file(path, problem) from None
 
@@ -154,7 +168,7 @@ def _text(path: Source) -> str:
 
 def _open_table(path: Path) -> Table:
     """Two columns are an angle and a gain, whatever they are called."""
-    table = Table(path, [_ANGLE._replace(required=False), *_VALUES])
+    table = Table(path, [_ANGLE._replace(required=False), *_VALUES], like=_LIKE)
     if "angle_deg" in table.headings and {"gain_db", "loss_db"} & table.headings.keys():
         return table
     planes = Table(path, [_ANGLE._replace(aliases=("deg", "degrees"), required=False), *_PLANES])
@@ -166,31 +180,73 @@ def _open_table(path: Path) -> Table:
     return Table(path, [_ANGLE, Field(value)], hints)
 
 
-def _from_table(rows: Rows) -> Datasheet:
+def _from_table(rows: Rows, table: Table) -> Datasheet:
     for name, column in rows.columns.items():
         for line in rows.lines[~np.isfinite(column)][:1]:
             cell = dict(rows.unreadable[name]).get(line)
             cause = "has no finite value" if cell is None else f"is {cell!r}, not a number"
             raise InputError(f"line {line}: {name} {cause}")
 
-    horizontal = _plane("horizontal", rows, "gain_db" if "gain_db" in rows.columns else "loss_db")
-    vertical = _plane("vertical", rows, "vertical_db") if "vertical_db" in rows.columns else None
-    return Datasheet("table", horizontal, vertical)
+    notes = list(table.assumed)
+    angle_deg = _in_degrees(rows.columns["angle_deg"], table.headings["angle_deg"], notes)
+
+    def plane(name: str, column: str) -> Plane:
+        gain_db = _as_gains(angle_deg, rows.columns[column], column, table.headings[column], notes)
+        return _plane(name, rows.lines[0], column, angle_deg.tolist(), gain_db.tolist())
+
+    horizontal = plane("horizontal", "gain_db" if "gain_db" in rows.columns else "loss_db")
+    vertical = plane("vertical", "vertical_db") if "vertical_db" in rows.columns else None
+    return Datasheet("table", horizontal, vertical, notes=notes)
 
 
-def _plane(name: str, rows: Rows, column: str) -> Plane:
-    values, angle_deg = rows.columns[column], rows.columns["angle_deg"].tolist()
-    # A column called loss may hold either sign.
-    gain_db = (-values if column == "loss_db" and values.mean() > 0 else values).tolist()
+def _in_degrees(angles: Floats, heading: Heading, notes: list[str]) -> Floats:
+    """No table in degrees ends at π, or a step before it."""
+    sizes = np.unique(np.abs(angles))
+    if heading.unit or len(sizes) < 3 or sizes[-1] > 7:
+        return angles
+    turns = np.array([sizes[-1], 2 * sizes[-1] - sizes[-2]])[:, None] / (np.pi * np.array([0.5, 1, 2]))
+    if not (np.abs(turns - 1) < 2e-4).any():
+        return angles
+    notes.append("the angles end at a multiple of π/2, so they are taken for radians")
+    return np.degrees(angles)
+
+
+def _as_gains(angle_deg: Floats, values: Floats, column: str, heading: Heading, notes: list[str]) -> Floats:
+    """In dB, from gains, losses or ratios."""
+    if column == "loss_db":
+        # A column called loss may hold either sign.
+        return -values if values.mean() > 0 else values
+    name, lowest, highest = heading.text or column, values.min(), values.max()
+    if lowest < 0 or highest <= 0:
+        return values
+    if values[np.abs(angle_deg).argmin()] == lowest == 0 and highest > 3 and "gain" not in heading.key:
+        notes.append(f"{name} rises from 0 at boresight, so it is taken for a loss")
+        return -values
+    is_ratio = re.search("field|lin(ear)?$", heading.key) or (
+        lowest < highest / 2 and (0.99 <= highest <= 1 or highest >= 100)
+    )
+    if heading.unit or "db" in heading.key or not is_ratio:
+        return values
+    if not (kind := re.search("(field|amplitude|magnitude|volt)|power|gain.*lin|lin.*gain", heading.key)):
+        raise InputError(
+            f"{name} runs from {lowest:.2g} to {highest:g}, as a ratio does; call it field or power if it is "
+            "one, or else gain_db"
+        )
+    notes.append(f"{name} is taken for a ratio of {'field strengths' if kind[1] else 'powers'}, and not dB")
+    decibels: Floats = (20 if kind[1] else 10) * np.log10(np.maximum(values / highest, 1e-10))
+    return decibels
+
+
+def _plane(name: str, line: int, column: str, angle_deg: list[float], gain_db: list[float]) -> Plane:
     # An envelope draws a step as two rows at one angle, but those follow each other.
     angles, points = len(set(angle_deg)), len(set(zip(angle_deg, gain_db, strict=True)))
     if points > 2.5 * angles or (
         points > 1.5 * angles and np.count_nonzero(np.diff(angle_deg)) > 1.5 * angles
     ):
         raise InputError("its angles come again with other gains, so it holds several cuts; keep only one")
-    cut = formats.make_cut(rows.lines[0], angle_deg, gain_db)
+    cut = formats.make_cut(line, angle_deg, gain_db)
     if np.interp(0, *cut) < min(cut.gain_db.min() + 1, -1):
         raise InputError(f"{column} is lowest at 0°; if it holds losses, call it loss_db or negate them")
     return Plane(
-        name, cut, None, Pattern(tuple(angle_deg), tuple(gain_db)) if len(values) <= MAX_ROWS else None
+        name, cut, None, Pattern(tuple(angle_deg), tuple(gain_db)) if len(gain_db) <= MAX_ROWS else None
     )

@@ -1,5 +1,6 @@
 """Which column of a logger's table holds what, by the words and the units of its header."""
 
+import itertools
 import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -223,12 +224,21 @@ def _by_words(text: str) -> str | None:
 
 
 def _scalar(heading: Heading) -> str | None:
-    sensor = next((s for s in ("tx_power", "rssi", "temp") if re.search(_SCALARS[s], heading.key)), None)
+    sensor = next((s for s in ("tx_power", "rssi", "temp") if _says(heading, _SCALARS[s])), None)
     if sensor is None and heading.unit == "dBm" and heading.key in ("rx", "power", "p", "value"):
         return "rssi"
     if sensor is None and heading.unit == "degC" and re.search("imu|gyr", heading.key):
         return "temp"
     return None if _DERIVED.search(heading.key) else sensor
+
+
+def _says(heading: Heading, pattern: str) -> bool:
+    """Within one word, or from a word's start: the "rss" in "sensors, sample rate" is an accident."""
+    starts = [0, *itertools.accumulate(map(len, heading.words))]
+    return any(
+        found.start() in starts or not any(found.start() < start < found.end() for start in starts)
+        for found in re.finditer(pattern, heading.key)
+    )
 
 
 def _time_merit(heading: Heading) -> int:

@@ -1,5 +1,6 @@
 """A recording as one stream of rows, whether it is one table or a table for each sensor."""
 
+import re
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -22,6 +23,7 @@ from swaywatch.shared.recordings.track import Track
 from swaywatch.shared.recordings.whole import read_whole
 
 _MAIN = ("gyro", "accel", "rssi")
+_OWN_RADIO = re.compile("(?i)wi-?fi|wlan|bluetooth|beacon")
 
 
 class _Table(NamedTuple):
@@ -34,6 +36,7 @@ def read_rows(path: Path, hints: Hints, remarks: Remarks, sensors: Collection[st
     lead, *others = _tracks(path, hints, remarks, sensors)
     unshared = {track.source.title: _series(track, remarks) for track in others}
     series, adds_gravity = dict(unshared), None
+    lead.beside = list(series.values())
     for rows in lead:
         for title, other in series.items():
             columns = resampled(other, rows.columns["time_s"])
@@ -68,8 +71,8 @@ def _lacks_gravity(columns: dict[str, Floats], remarks: Remarks) -> bool:
     """An iPhone gives gravity and the rest of the acceleration apart."""
     if not all(name in columns for name in (*SENSORS["accel"], *SENSORS["gravity"])):
         return False
-    accel = complete_rows(np.column_stack([columns[name] for name in SENSORS["accel"]]))
-    if lacks := bool(len(accel)) and bool(np.median(np.linalg.norm(accel, axis=1)) < 0.6):
+    both = complete_rows(np.column_stack([columns[n] for n in (*SENSORS["accel"], *SENSORS["gravity"])]))
+    if lacks := bool(len(both)) and bool(abs(np.median((both[:, :3] * both[:, 3:]).sum(axis=1))) < 0.6):
         remarks.assumed.append("the acceleration is without gravity, so the recording's gravity was added")
     return lacks
 
@@ -77,6 +80,8 @@ def _lacks_gravity(columns: dict[str, Floats], remarks: Remarks) -> bool:
 def _tracks(path: Path, hints: Hints, remarks: Remarks, sensors: Collection[str]) -> list[Track]:
     sources = tables_in(path)
     tables, problems = _open_tables(sources, hints, is_level_log=list(sensors)[:1] == ["rssi"])
+    if len(tables) > 1 and not {"rssi", "rssi_dbm"} & hints.columns.keys():
+        _drop_own_radios(tables, remarks)
     chosen: dict[str, _Table] = {}
     for sensor in sensors:
         if table := _best_table(path, sensor, tables, next(iter(chosen.values()), None)):
@@ -88,7 +93,6 @@ def _tracks(path: Path, hints: Hints, remarks: Remarks, sensors: Collection[str]
     if "accel" in chosen and (table := _best_table(path, "gravity", tables, chosen["accel"])):
         chosen["gravity"] = table
     if (level := chosen.get("rssi")) and level is not next(iter(chosen.values())):
-        # Phones and wireless IMUs log their own Wi-Fi or Bluetooth level.
         remarks.assumed.append(
             f"{level.sheet.source.title} holds the link's level, and not that of the logger's own radio "
             "(--column rssi=)"
@@ -101,6 +105,19 @@ def _tracks(path: Path, hints: Hints, remarks: Remarks, sensors: Collection[str]
         label = sheet.source.title * (len(sources) > 1)
         tracks.append(Track(sheet, layout._replace(sensors=own), own_hints, remarks, label))
     return tracks
+
+
+def _drop_own_radios(tables: list[_Table], remarks: Remarks) -> None:
+    """Phones and wireless IMUs log their own Wi-Fi or Bluetooth, often with a percentage beside it."""
+    for sheet, layout in tables:
+        is_own = _OWN_RADIO.search(sheet.source.title) or any(h.key == "percentage" for h in sheet.headings)
+        if is_own and "rssi" in layout.sensors and layout.sensors.keys().isdisjoint({"gyro", "accel"}):
+            name = sheet.name_of(layout.sensors.pop("rssi").columns["rssi_dbm"])
+            layout.sensors.pop("tx_power", None)
+            remarks.assumed.append(
+                f"{sheet.source.title} holds the level of the logger's own radio, and is not used "
+                f"(--column 'rssi={name}')"
+            )
 
 
 def _open_tables(

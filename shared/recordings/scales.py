@@ -8,7 +8,7 @@ import numpy as np
 from swaywatch.shared.arrays import Floats
 from swaywatch.shared.errors import InputError
 from swaywatch.shared.recordings import evidence
-from swaywatch.shared.recordings.columns import Layout
+from swaywatch.shared.recordings.columns import SENSORS, Layout
 from swaywatch.shared.recordings.evidence import Finding
 from swaywatch.shared.recordings.hints import Hints
 from swaywatch.shared.recordings.remarks import Remarks
@@ -22,13 +22,18 @@ _CONVENTIONS = (
     ("Sensor Logger", r"\bsecondselapsed\b", _SI | {"mag": "uT"}),
     ("phyphox", r"\bgyroscopez absgyroscope\b", {"gyro": "rad/s"}),
     ("ROS", r"angularvelocityx\b.*linearaccelerationx\b|linearaccelerationx\b.*angularvelocityx\b", _SI),
-    ("Xsens DOT", r"(?i)(device ?tag|\bsampletimefine (eulerx|quatw)\b).*\bgyrx\b", _SI | {"gyro": "deg/s"}),
-    ("Xsens MT Manager", r"^//.*\b(gyrx|accx)\b", _SI),
+    (
+        "Xsens DOT",
+        r"(?i)device ?tag.*(gyr|acc)x\b|\bsampletimefine (eulerx|quatw)\b",
+        _SI | {"gyro": "deg/s"},
+    ),
+    ("Xsens MT Manager", r"^//.*\b(gyr|acc|freeacc)x\b", _SI),
     ("Physics Toolbox", r"\btime (gfx|wx wy wz$)", {"gyro": "rad/s"}),
     ("OpenLog Artemis", r"\brtcdate rtctime\b.*\bgx\b", {"gyro": "deg/s"}),
-    ("HiPNUC", r"\bhi91\b", {"gyro": "deg/s"}),
+    ("HiPNUC", r"\bhi[89]1\b", {"gyro": "deg/s"}),
     ("Core Motion", r"rotationratex\b.*useraccelerationx\b", {"gyro": "rad/s", "accel": "g"}),
 )
+_WITH_GRAVITY = re.compile("(?i)uncalibrated|total ?acc")
 _TEMPERATURES = {"degF": (5 / 9, -160 / 9), "kelvin": (1.0, -273.15)}
 
 
@@ -45,17 +50,22 @@ class Scales:
             self._flags.get(s) or self._stated(s) for s in self._layout.sensors if s in ("gyro", "accel")
         )
 
-    def settle(self, first: dict[str, Floats]) -> None:
-        """From the first rows, in the file's units."""
+    def settle(self, first: dict[str, Floats], beside: dict[str, Floats]) -> None:
+        """From the first rows, in the file's units. `beside` has other tables' columns at their times."""
         vectors = {
             sensor: np.column_stack([first[name] for name in sorted(group.columns)])
             for sensor, group in self._layout.sensors.items()
         }
-        was_si = "accel" in vectors and self._settle_accel(vectors["accel"])
+        was_si = "accel" in vectors and self._settle_accel(vectors["accel"], vectors.get("gravity"))
         if "gravity" in vectors and not self._use_stated("gravity"):
             self._use("gravity", (evidence.accel_unit(vectors["gravity"]) or Finding("g", "")).unit)
         if "gyro" in vectors:
-            self._settle_gyro(first["time_s"], vectors, was_si)
+            others = {
+                sensor: np.column_stack([beside[name] for name in names])
+                for sensor, names in SENSORS.items()
+                if beside.keys() >= set(names)
+            }
+            self._settle_gyro(first["time_s"], others | vectors, was_si)
         if "mag" in vectors and not self._use_stated("mag"):
             self._assume("mag", self._by_convention("mag") or evidence.mag_unit(vectors["mag"]))
         for sensor in {"rssi", "tx_power", "temp"} & vectors.keys():
@@ -74,7 +84,7 @@ class Scales:
                 if offset := self._offsets.get(name):
                     columns[name] = columns[name] + offset
 
-    def _settle_accel(self, accel: Floats) -> bool:
+    def _settle_accel(self, accel: Floats, gravity: Floats | None) -> bool:
         """True if it is in m/s² under a header that says g."""
         found, stated = evidence.accel_unit(accel), self._stated("accel")
         if flag := self._flags["accel"]:
@@ -88,10 +98,24 @@ class Scales:
             self._overrule("accel", stated, found)
             return (stated, found.unit) == ("g", "m/s2")
         elif not self._use_stated("accel"):
-            convention = self._by_convention("accel")
-            is_wrong = convention and found and _contradicts(found, convention.unit, accel)
-            self._assume("accel", found if is_wrong else convention or found, accel)
+            self._assume("accel", self._unstated_accel(accel, gravity, found), accel)
         return False
+
+    def _unstated_accel(self, accel: Floats, gravity: Floats | None, found: Finding | None) -> Finding | None:
+        """One app writes g on one device and m/s² on another, so gravity goes before the format."""
+        is_whole = _WITH_GRAVITY.search(self._sheet.source.title)
+        beside = None if gravity is None else evidence.accel_unit(gravity)
+        if beside and not (found and _contradicts(found, beside.unit, accel)):
+            return beside
+        if not (convention := self._by_convention("accel")):
+            return found
+        if found and (is_whole or _contradicts(found, convention.unit, accel)):
+            return convention if found.unit == convention.unit else found
+        if is_whole and len(rows := evidence.complete_rows(accel)):
+            size = float(np.median(np.linalg.norm(rows, axis=1)))
+            if 0.7 < size < 4:
+                return Finding("g", f"it reads about {size:.2g}, with gravity in it")
+        return convention
 
     def _settle_gyro(self, time_s: Floats, vectors: dict[str, Floats], was_si: bool) -> None:
         stated = self._stated("gyro")
@@ -132,6 +156,8 @@ class Scales:
 
     def _use(self, sensor: str, unit: str) -> None:
         self._factors |= dict.fromkeys(self._layout.sensors[sensor].columns, _factor(sensor, unit))
+        if sensor == "mag":
+            unit = {"g": "gauss", "mg": "mgauss"}.get(unit, unit)
         self._remarks.units[sensor] = unit_named(unit) or f"{unit} {next(iter(_UNITS[sensor]))}"
 
     def _assume(self, sensor: str, found: Finding | None, values: Floats | None = None) -> None:

@@ -205,6 +205,7 @@ def _open_text(source: Source, score: Score) -> Sheet:
     cuts = {mark: [split_line(line, mark) for line in lines] for mark in marks}
     header = _find_header(cuts, score)
     rows = cuts[header.separator][header.stop :]
+    header = header._replace(names=_with_unnamed(header.names, rows, lines[header.stop :]))
     body = _Body(rows, decimal_mark(cell for row in rows for cell in row[:100]))
     rest = Block(header.stop + 1, first.text.split("\n", header.stop)[-1], first.progress)
 
@@ -227,6 +228,18 @@ def _open_text(source: Source, score: Score) -> Sheet:
         return split_strictly(source, kept, header.separator, notes)
 
     return Sheet(source, header, lines[: header.start], read, read_records, body)
+
+
+def _with_unnamed(names: list[str], rows: list[list[str]], lines: list[str]) -> list[str]:
+    """A header may lack one name, where every row shows which."""
+    rows, lines = [row for row in rows if any(row)], [line for line in lines if line.strip()]
+    if not any(names) or not rows or any(len(row) != len(names) + 1 for row in rows):
+        return names
+    # R writes each row's number first, in quotes, and the other numbers without.
+    if all(re.match(r'"[0-9]+"[,;\t ](.*[,;\t ])?-?[0-9]', line) for line in lines):
+        return ["", *names]
+    # A label that was added to lines which end in a separator, as the header does.
+    return [*names, ""] if not names[-1] and not any(row[-2].strip() for row in rows) else names
 
 
 def _without_totals(block: Block, separator: str, body: _Body) -> Block:

@@ -22,6 +22,8 @@ _STATED_RATE = re.compile(
     r"([0-9]{1,6}(?:[.,][0-9]+)?)\s*(k?)(?:hz|\W*$)"
 )
 _TICKS = {1.0: "seconds", 1e-3: "ms", 1e-4: "ticks of 0.1 ms", 1e-6: "us", 1e-9: "ns"}
+# 2015 to 2040.
+_LIKELY_DATES_S = 1.42e9, 2.21e9
 
 Reader = Callable[[pl.DataFrame], tuple[Floats, Unreadable]]
 
@@ -31,6 +33,11 @@ def usual_step(values: Floats) -> float:
     with np.errstate(over="ignore"):
         steps = np.diff(values[np.isfinite(values)])
         return float(np.median(steps[steps != 0])) if steps.any() else 0.0
+
+
+def _span(time_s: Floats) -> float:
+    """Of the middle rows, so that a wild stamp does not count."""
+    return float(np.ptp(np.percentile(time_s, [5, 95]))) or 1e-30
 
 
 class _Unwrapper:
@@ -67,6 +74,7 @@ class Timeline:
         self._days = date_columns(sheet)[:1]
         self._read: Reader | None = None
         self._rows = 0
+        self._has_motion = bool({"gyro", "accel"} & layout.sensors.keys())
         self.is_stamped = False
         self.is_plain = bool(layout.times) and sheet.headings[layout.times[0]].text == "time_s"
 
@@ -86,19 +94,29 @@ class Timeline:
         """Of several stamps, the likeliest that rises from row to row. One may be only the host's."""
         times = [at for at in self._layout.times if at in self.columns]
         rising, problems = dict[int, float](), []
+        stated: tuple[int, Floats] | None = None
         for at in times:
             try:
-                time_s = self._stamps(at, Remarks(), first)(first)[0]
+                time_s = self._stamps(at, trial := Remarks(), first)(first)[0]
             except InputError as problem:
                 problems.append(problem)
                 continue
             known = time_s[np.abs(time_s) < 1e30]
+            if not trial.assumed and len(np.unique(known)) >= 10:
+                stated = stated or (at, known)
+            elif stated and trial.assumed and len(known) and not 0.7 < _span(known) / _span(stated[1]) < 1.4:
+                self._remarks.assumed.append(
+                    f"the time is {self._sheet.name_of(stated[0])}: {self._sheet.name_of(at)} has no unit, "
+                    "and runs at another pace (--column time=NAME)"
+                )
+                continue
             rising[at] = int(np.count_nonzero(np.diff(known))) / max(1, len(known) - 1)
             if rising[at] > 0.9:
                 break
         if self.is_plain and not problems:
             rising = {times[0]: 1.0}
-        best = max(rising, key=rising.__getitem__, default=None)
+        # Not by a hair, or the tables of one recording would choose different clocks.
+        best = next((at for at in rising if rising[at] >= 0.9 * max(rising.values())), None)
         if problems and (best is None or not rising[best]):
             raise problems[0]
         if best is None or (rising[best] < 0.4 and len(first) > 10 and (self._rate_hz or not rising[best])):
@@ -128,17 +146,18 @@ class Timeline:
     def _guess_tick(self, at: int, remarks: Remarks, numbers: Floats, since_1970: float | None) -> float:
         """Units lie a thousand apart, and so do the slowest and the fastest of usual loggers."""
         name, step = self._sheet.name_of(at), abs(usual_step(numbers))
-        # A sensor's count of µs since it was turned on can be as large as the seconds since 1970.
-        if since_1970 and step * since_1970 <= 60 and (since_1970 != 1 or step < 400):
+        if since_1970 and self._is_dated(name, step * since_1970, float(np.median(numbers)) * since_1970):
             return since_1970
         rows_per_step = max(1, len(numbers) - 1) / max(1, int(np.count_nonzero(np.diff(numbers))))
+        # Xsens's tick is fixed, and a wireless sensor may lose most of the samples that its title promises.
+        is_xsens = self._sheet.headings[at].key == "sampletimefine" and not self._hints.rate_hz
         if self._rate_hz and step:
             tick_s = min(
                 _TICKS, key=lambda tick: abs(np.log(step * tick * (self._rate_hz or 1) / rows_per_step))
             )
         elif self._sheet.headings[at].key == "sampletimefine":
             tick_s = 1e-4 if step <= 2500 else 1e-6
-        elif not {"gyro", "accel"} & self._layout.sensors.keys():
+        elif not self._has_motion:
             # A level or a temperature is polled from once in a few seconds to 200 times a second.
             tick_s = 1.0 if step < 5 else 1e-3 if step < 5e3 else 1e-6 if step < 5e6 else 1e-9
         elif 0.5 < step < 1.5 and rows_per_step < 2.5:
@@ -148,12 +167,26 @@ class Timeline:
             )
         else:
             tick_s = 1.0 if step < 1.5 else 1e-3 if step < 400 else 1e-6 if step < 4e5 else 1e-9
-        if self._rate_hz and step and not 0.7 < step * tick_s * self._rate_hz / rows_per_step < 1.4:
-            tick_s = rows_per_step / (step * self._rate_hz)
+        if self._rate_hz and step and not is_xsens:
+            pace = step * tick_s * self._rate_hz / rows_per_step
+            tick_s = tick_s if 0.7 < pace < 1.4 else rows_per_step / (step * self._rate_hz)
         what = _TICKS.get(tick_s, f"steps of {tick_s:.4g} s")
         rate = f", which gives {rows_per_step / (step * tick_s):.4g} rows a second" if step else ""
         remarks.assumed.append(f"{name} is in {what}{rate} (--time-unit)")
         return tick_s
+
+    def _is_dated(self, name: str, step_s: float, usual_s: float) -> bool:
+        """A count since power-on grows as large as one since 1970 in a longer unit, with slow steps."""
+        if step_s > 60 or not self._has_motion or step_s < 1.5:
+            return step_s <= 60
+        if self._rate_hz:
+            return step_s * self._rate_hz < 30
+        if _LIKELY_DATES_S[0] < usual_s < _LIKELY_DATES_S[1]:
+            raise InputError(
+                f"{self._sheet.place}: {name} has no unit, and may count from 1970 with rows {step_s:g} s "
+                f"apart, or from power-on with rows {step_s:g} ms apart; give --time-unit"
+            )
+        return False
 
     def _counted(self, first: pl.DataFrame) -> Reader:
         rate_hz, at = self._rate_hz, self._layout.counter
@@ -192,6 +225,8 @@ class Spreader:
     """Spaces out the rows that share a stamp, as they do when it is in whole seconds or is a packet's."""
 
     def __init__(self, first_s: Floats) -> None:
+        self._burst_s = _burst_s(first_s)
+        first_s = _at_burst_starts(first_s, self._burst_s)
         self._usual_s = usual_step(first_s)
         self._row_s = self._usual_s / float(np.mean(np.diff(_run_starts(first_s))))
         self._last: tuple[float, float] | None = None  # a stamp, and the time that its latest row was given
@@ -199,6 +234,9 @@ class Spreader:
     def __call__(self, time_s: Floats) -> Floats:
         if not len(time_s):
             return time_s
+        if self._last and abs(time_s[0] - self._last[0]) < self._burst_s:
+            time_s = np.append(self._last[0], time_s[1:])
+        time_s = _at_burst_starts(time_s, self._burst_s)
         starts = _run_starts(time_s)
         counts, from_s = np.diff(starts, append=len(time_s)), time_s[starts]
         until_s = np.append(from_s[1:], np.inf)
@@ -218,9 +256,22 @@ class Spreader:
 
 def are_shared(time_s: Floats, readings: Floats) -> bool:
     """Whether many rows have the stamp of the row before, but a reading of their own."""
-    is_same = time_s[1:] == time_s[:-1]
+    is_same = np.abs(np.diff(time_s)) <= _burst_s(time_s)
     is_new = np.abs(readings[1:] - readings[:-1]) > 0
     return bool(np.count_nonzero(~is_same) >= 3 and is_same.mean() > 0.4 and is_new[is_same].mean() > 0.2)
+
+
+def _burst_s(time_s: Floats) -> float:
+    """A host stamps the rows of one packet as it unpacks them, far closer together than they were sampled."""
+    steps_s = np.abs(np.diff(time_s))
+    if not len(steps_s):
+        return 0.0
+    return 0.2 * float(steps_s[steps_s <= 3 * np.percentile(steps_s, 95)].mean())
+
+
+def _at_burst_starts(time_s: Floats, burst_s: float) -> Floats:
+    starts = np.flatnonzero(np.abs(np.diff(time_s, prepend=np.inf)) > burst_s)
+    return np.repeat(time_s[starts], np.diff(starts, append=len(time_s)))
 
 
 def _run_starts(time_s: Floats) -> Ints:

@@ -6,13 +6,14 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from swaywatch.shared.arrays import Flags
+from swaywatch.shared.arrays import Flags, Floats
 from swaywatch.shared.errors import InputError
 from swaywatch.shared.messages.channels import LATEST_TIME_S
 from swaywatch.shared.recordings.cells import as_numbers
 from swaywatch.shared.recordings.columns import Layout
 from swaywatch.shared.recordings.hints import Hints
 from swaywatch.shared.recordings.remarks import Remarks
+from swaywatch.shared.recordings.resampling import Series, resampled
 from swaywatch.shared.recordings.scales import Scales
 from swaywatch.shared.recordings.sheet import Sheet
 from swaywatch.shared.recordings.table import Rows
@@ -28,6 +29,7 @@ class Track:
     def __init__(self, sheet: Sheet, layout: Layout, hints: Hints, remarks: Remarks, label: str = "") -> None:
         self.source, self._sheet, self._remarks, self._label = sheet.source, sheet, remarks, label
         self.sensors, self._rate_hz = list(layout.sensors), hints.rate_hz
+        self.beside: list[Series] = []  # other tables, whose sensors may show the gyro's unit
         self._spread: Spreader | None = None
         self._at = {name: at for group in layout.sensors.values() for name, at in group.columns.items()}
         self._timeline = Timeline(sheet, layout, hints, remarks)
@@ -50,7 +52,7 @@ class Track:
             if (rows := next(parts, None)) is None:
                 break
             first.append(rows)
-        self._scales.settle(
+        self._settle_scales(
             {n: np.concatenate([rows.columns[n] for rows in first]) for n in first[0].columns}
         )
         while first:
@@ -59,6 +61,15 @@ class Track:
         self._remarks.assumed += [
             f"{self._label}{': ' * bool(self._label)}{text}" for text in self._sheet.assumed
         ]
+
+    def _settle_scales(self, first: dict[str, Floats]) -> None:
+        beside: dict[str, Floats] = {}
+        if not self._scales.are_stated:
+            time_s = first["time_s"]
+            first = {name: column[np.abs(time_s) <= LATEST_TIME_S] for name, column in first.items()}
+            for other in self.beside:
+                beside |= resampled(other, first["time_s"])
+        self._scales.settle(first, beside)
 
     def _parse(self, cells: pl.DataFrame, progress: float) -> Rows:
         rows = Rows(cells["line"].cast(pl.Int64).to_numpy(), {}, {}, progress, {})
@@ -94,7 +105,7 @@ class Track:
         if not self._timeline.is_plain and are_shared(time_s, np.clip(readings, -1e30, 1e30)):
             self._spread = Spreader(time_s)
             self._remarks.assumed.append(
-                "rows that share a time stamp are evenly spaced up to the next (--rate)"
+                "rows that share a time stamp, or nearly, are evenly spaced up to the next (--rate)"
             )
 
     def _check(self, rows: Rows) -> None:

@@ -137,11 +137,11 @@ def test_levels_under_the_names_of_management_systems(file, header):
 
 def test_a_loggers_own_radio_is_not_silently_the_links(file, tmp_path):
     file("Time (s),gyro_x_dps\n" + "".join(f"{k / 50},{k % 5}\n" for k in range(99)), "sensors.csv")
-    file("Time (s),Power (dBm)\n0,-50\n1,-52\n2,-51\n", "wifi.csv")
+    file("Time (s),Power (dBm)\n0,-50\n1,-52\n2,-51\n", "rssi.csv")
     for columns, is_used in (({}, True), ({"rssi": ""}, False)):
         recording = Recording(tmp_path, Hints(columns=columns))
         assert np.isfinite(next(iter(recording)).values[:, 6]).any() == is_used
-        assert any("wifi.csv holds the link's level" in note for note in recording.notes) == is_used
+        assert any("rssi.csv holds the link's level" in note for note in recording.notes) == is_used
 
 
 HEADER = "link,frequency_ghz,diameter_m,length_km\n"

@@ -1,7 +1,8 @@
 """Pairs the two ends of a hop. It never waits: each arrival gives a row from the ends seen so far.
 
 Each end's seconds arrive in order, so pairs are made in order too, whichever end is ahead. A second's row
-with both ends therefore has the same values whatever the order of arrival.
+with both ends therefore has the same values whatever the order of arrival. A clock that steps back would
+break that order, so the seconds that it goes over again are left out.
 """
 
 import math
@@ -42,12 +43,21 @@ class _End(msgspec.Struct, gc=False):
     waiting: bytearray = msgspec.field(default_factory=bytearray)
 
     def take(self, second: int) -> bytes | None:
-        while self.waiting and (oldest := _SECOND.unpack_from(self.waiting)[0]) <= second:
-            seen = bytes(self.waiting[: _PACKED.size])
-            del self.waiting[: _PACKED.size]
-            if oldest == second:
-                return seen
-        return None
+        """With all that came before it. A second that is not there drops none: its clock may be wild."""
+        wanted = _SECOND.pack(second)
+        at = self.waiting.find(wanted)
+        while at > 0 and at % _PACKED.size:
+            at = self.waiting.find(wanted, at + 1)
+        if at < 0:
+            return None
+        seen = bytes(self.waiting[at : at + _PACKED.size])
+        del self.waiting[: at + _PACKED.size]
+        return seen
+
+    def has_passed(self, epoch: int, second: int) -> bool:
+        """After a longer step back, the other end is too far from those seconds for the order to matter."""
+        is_near = self.epoch >= 0 and self.second - second <= MOST_WAITING_S
+        return epoch < self.epoch or (second <= self.second and (epoch == self.epoch or is_near))
 
 
 class Hop(msgspec.Struct, gc=False):
@@ -64,16 +74,15 @@ class Hop(msgspec.Struct, gc=False):
                 other if other and other.link == now.link else _End(now.link),
                 end,
             )
-        if now.epoch < end.epoch or (now.second <= end.second and now.epoch == end.epoch):
+        if end.has_passed(now.epoch, now.second):
             return None
-        if now.second <= end.second:
-            end.waiting.clear()
         end.epoch, end.second = now.epoch, now.second
         seen = _PACKED.pack(
             now.second, now.epoch % 2**31, now.loss_db, now.offset_db, now.peak_db, now.path_dbm,
             now.path_fade_db, now.valid, now.is_blamed, now.far_sway,
         )  # fmt: skip
         if other and (other_seen := other.take(now.second)):
+            end.waiting.clear()
             if other.link < end.link:
                 end, seen, other, other_seen = other, other_seen, end, seen
             is_fade, path_db, first, second = _pair(seen, end.clear, other_seen, other.clear)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 import pytest
+from msgspec import structs
 
 from swaywatch.api import analyze
 from swaywatch.services.correlate.hops import Hop
@@ -121,3 +122,28 @@ def test_an_end_with_an_impossible_number_is_a_dead_letter(seconds, field, value
     out = partition.advance()
     assert [letter.offset for letter in out.dead_letters] == [0]
     assert {row.second: row for row in out.items(Topic.HOPS)} == final_rows(seconds[0] + seconds[1])
+
+
+@pytest.mark.parametrize("steps_s", [(-5, 0), (-100, 0), (-8, -3), (-5000, 0), (-5000, -5000), (10**6, 0)])
+def test_final_rows_do_not_depend_on_the_order_when_clocks_step(seconds, steps_s):
+    """Each clock steps at its second 20, and one that leaps ahead is put right at 30."""
+    ends = []
+    for end, step_s in zip(seconds, steps_s, strict=True):
+        moved = (
+            [structs.replace(row, epoch=1, second=row.second + step_s) for row in end[20:]]
+            if step_s
+            else end[20:]
+        )
+        ends.append(
+            end[:20]
+            + (moved[:10] + [structs.replace(row, epoch=2) for row in end[30:]] if step_s > 0 else moved)
+        )
+    a, b = ends
+    expected, rng = final_rows(a + b), np.random.default_rng(0)
+    assert final_rows(b + a) == expected
+    for _ in range(20):
+        queues = [iter(a), iter(b)]
+        assert final_rows([next(queues[k]) for k in rng.permutation([0, 1] * SECONDS)]) == expected
+    assert all(len(expected[second].ends) == 2 for second in range(20))
+    if steps_s != (-100, 0) and steps_s != (-5000, 0):
+        assert len(expected[a[-1].second].ends) == 2

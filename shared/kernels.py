@@ -49,7 +49,13 @@ def cache_folder() -> Path:
 
 @functools.cache
 def _digest(folder: Path) -> str:
-    constants = ("kernels.py", "algebra.py", "messages/channels.py", "messages/radio.py")
+    constants = (
+        "kernels.py",
+        "algebra.py",
+        "messages/channels.py",
+        "messages/radio.py",
+        "recordings/fills.py",
+    )
     folders = dict.fromkeys((folder, _SHARED / "bulk"))
     sources = [
         *(path for f in folders for path in sorted(f.rglob("*.py"))),

@@ -1,10 +1,12 @@
 """One raw record: its frames become items of the sample log, and what is refused a dead letter."""
 
 import zlib
+from collections import Counter
 from collections.abc import Sequence
 
 import msgspec
 
+from swaywatch.services.ingest.floods import flooded_samples
 from swaywatch.services.ingest.ordering import Sequencer
 from swaywatch.services.ingest.radio import Radio
 from swaywatch.services.ingest.state import IngestState
@@ -29,6 +31,7 @@ from swaywatch.shared.runtime.step import Outbox, Record
 
 # A repeat of one frame or of a smaller record lies only seconds back, where its time shows it.
 _BACKLOG_BYTES, _BACKLOGS_KEPT = 4096, 32
+_FLOOD = f"sends more than {ALLOWED_SAMPLES_PER_S} samples a second"
 
 
 def enter(packer: Packer, offset: int, index: int, items: Sequence[SampleItem]) -> None:
@@ -50,6 +53,8 @@ class Admission:
 
     def run(self, only_flowing: bool) -> bool:
         """With `only_flowing`, a record that starts a stream is left, and gives False."""
+        if flood := flooded_samples(self._state, self._record):
+            return self._refuse_unread(flood, only_flowing)
         lanes, value = self._state.lanes, self._record.value
         floats, frames = value, None
         count, all_flow, marked_bytes = count_frames(lanes.rows, lanes.index, value)
@@ -64,6 +69,19 @@ class Admission:
         else:
             self._admit(floats, frames)
         self._write_letters(count)
+        return True
+
+    def _refuse_unread(self, samples: Counter[str], only_flowing: bool) -> bool:
+        state = self._state
+        if only_flowing and not all(link in state.inventory for link in samples):
+            return False
+        self._out.counts["flood"] += samples.total()
+        for link in samples:
+            if link in state.inventory and (radio := state.take(link)):
+                radio.hear(self._record.time_ms)
+                self._complain(radio, "flood", _FLOOD)
+                state.put(radio)
+        self._write_letters(len(samples))
         return True
 
     def _admit_backlog(self, floats: bytes, frames: list[RadioFrame] | None, mark: int) -> None:
@@ -112,6 +130,7 @@ class Admission:
             self._complaints[reason] = detail
             return True
         self._out.counts["flood"] += max(samples, 1)
+        self._state.flood_ms = self._record.time_ms
         return False
 
     def _without_repeats(self, frame: RadioFrame, radio: Radio | None) -> RadioFrame:
@@ -119,7 +138,14 @@ class Admission:
         if radio is None or radio.sequencer.last_us is None or frame.boot != radio.sequencer.boot:
             return frame
         is_new = frame.samples.time_us > radio.sequencer.last_us
-        self._out.counts["duplicate-or-late"] += int((~is_new).sum())
+        repeats, now_ms = int((~is_new).sum()), self._record.time_ms
+        self._out.counts["duplicate-or-late"] += repeats
+        # Repeats have an allowance of their own, so that sending a backlog again costs the radio nothing.
+        if repeats and not self._state.strays.spend(b"\0" + radio.link.encode(), repeats, now_ms):
+            radio.hear(now_ms)
+            radio.owe(repeats)
+            self._state.flood_ms = now_ms
+            self._state.put(radio)
         return frame._replace(samples=Samples(frame.samples.time_us[is_new], frame.samples.values[is_new]))
 
     def _admit_frame(self, frame: RadioFrame) -> Sequence[SampleItem]:
@@ -144,7 +170,9 @@ class Admission:
         time_us, values = frame.samples
         if not radio.hear(self._record.time_ms) and self._state.limits_floods:
             self._out.counts["flood"] += len(time_us)
-            self._complain(radio, "flood", f"sends more than {ALLOWED_SAMPLES_PER_S} samples a second")
+            self._complain(radio, "flood", _FLOOD)
+            self._state.flood_ms = self._record.time_ms
+            radio.owe(len(time_us))
             return []
         values, fills, impossible, detail, radio.near_zero = screen(values, radio.near_zero)
         if fills:

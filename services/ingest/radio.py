@@ -43,13 +43,17 @@ class Radio(msgspec.Struct, gc=False):
 
     def hear(self, now_ms: int) -> bool:
         """False if the radio has used up its allowance."""
-        if now_ms > self.heard_ms:
-            earned = (now_ms - self.heard_ms) * ALLOWED_SAMPLES_PER_S / 1000
-            self.allowance, self.heard_ms = self.allowance + earned, now_ms
-            if self.allowance > ALLOWED_BURST_SAMPLES:
-                self.allowance = ALLOWED_BURST_SAMPLES
+        self.allowance, self.heard_ms = self.allowance_at(now_ms), max(now_ms, self.heard_ms)
         self.silent = False
         return self.allowance > 0
+
+    def allowance_at(self, now_ms: int) -> float:
+        earned = max(now_ms - self.heard_ms, 0) * ALLOWED_SAMPLES_PER_S / 1000
+        return min(self.allowance + earned, ALLOWED_BURST_SAMPLES)
+
+    def owe(self, samples: int) -> None:
+        """For a frame that was decoded and then refused, so that decoding stays within the allowance too."""
+        self.allowance = max(self.allowance - max(samples, LEAST_FRAME_SAMPLES), -ALLOWED_BURST_SAMPLES)
 
     def may_complain(self, reason: str, now_ms: int) -> bool:
         """A dead letter for each record of a broken radio would be a flood too. All stay in the raw topic."""

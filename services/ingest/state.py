@@ -18,6 +18,7 @@ class IngestState(msgspec.Struct):
     last_epochs: dict[str, int] = {}  # of evicted radios, so that no epoch of a link is used twice
     strays: Strays = msgspec.field(default_factory=Strays)
     swept_ms: int = 0
+    flood_ms: int | None = None  # when a frame was last decoded and then refused as a flood
     limits_floods: bool = True  # not for a file, which has the services to itself
 
     def take(self, link: str) -> Radio | None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from swaywatch.services.ingest.ordering import GAP_US
 from swaywatch.services.ingest.radio import LEAST_FRAME_SAMPLES, SECOND_SAMPLES, Radio
-from swaywatch.services.ingest.values import USUAL_HIGHEST, USUAL_LOWEST
+from swaywatch.services.ingest.values import RELATIVE_HIGHEST, USUAL_HIGHEST, USUAL_LOWEST
 from swaywatch.shared.arrays import Ints, Octets, Singles
 from swaywatch.shared.bulk.index import FRAME_TAG
 from swaywatch.shared.bulk.msgpack import (
@@ -36,6 +36,7 @@ from swaywatch.shared.messages.radio import (
     MAX_RATE_HZ,
     MAX_RAW_BYTES,
 )
+from swaywatch.shared.recordings.fills import RELATIVE_AFTER
 
 # A replay may meet a newer inventory, and admit frames that were refused. So an item's index comes from its
 # frame's place in the record, and is not a count that those would shift.
@@ -43,11 +44,11 @@ INDICES_PER_FRAME = 2048
 
 # A radio has stopped or left the inventory; sends; or sends steadily, and its lane holds its latest figures.
 STOPPED, FLOWING, STEADY = range(3)
-_WHOLE = ("mode", "heard_ms", "last_us", "step_us", "second", "in_second", "boot", "epoch")
+_WHOLE = ("mode", "heard_ms", "last_us", "step_us", "second", "in_second", "boot", "epoch", "is_relative")
 LANE = row_type(
     *((name, "<i8") for name in _WHOLE), *((name, "<f8") for name in ("allowance", "first_dbm", "rise_db"))
 )
-_LANE = struct.Struct("<8q3d")
+_LANE = struct.Struct("<9q3d")
 _FLOATS_START, _HEADER_BYTES, _IMU_CHANNELS = constant(FLOATS_START), HEADER.size, IMU.stop
 _VALUE_BYTES = 4 * WIDTH
 
@@ -56,13 +57,14 @@ def fill_lane(lane: Octets, radio: Radio, mode: int) -> None:
     order = radio.sequencer
     _LANE.pack_into(
         lane.data, HEAD_BYTES, mode, radio.heard_ms, order.last_us or 0, order.step_us, radio.second,
-        radio.in_second, order.boot, radio.epoch, radio.allowance, radio.first_dbm, radio.rise_db,
+        radio.in_second, order.boot, radio.epoch, radio.near_zero >= RELATIVE_AFTER,
+        radio.allowance, radio.first_dbm, radio.rise_db,
     )  # fmt: skip
 
 
 def read_lane(lane: Octets, radio: Radio) -> None:
     """Brings `radio` up to date with the frames that have passed."""
-    mode, heard_ms, last_us, step_us, second, in_second, _, _, allowance, _, _ = _LANE.unpack_from(
+    mode, heard_ms, last_us, step_us, second, in_second, _, _, _, allowance, _, _ = _LANE.unpack_from(
         lane.data, HEAD_BYTES
     )
     if mode == STEADY:
@@ -191,13 +193,11 @@ def _follows(s: Fields, time_us: Ints, count: int) -> bool:
 
 @inner
 def _is_usual(s: Fields, values: Singles, count: int) -> bool:
-    is_odd = False
+    is_odd, highest = False, RELATIVE_HIGHEST if s.is_relative else USUAL_HIGHEST
     for k in range(count):
         is_dead = True
         for channel in range(WIDTH):
-            is_odd |= (values[k, channel] < USUAL_LOWEST[channel]) | (
-                values[k, channel] > USUAL_HIGHEST[channel]
-            )
+            is_odd |= (values[k, channel] < USUAL_LOWEST[channel]) | (values[k, channel] > highest[channel])
         for channel in range(_IMU_CHANNELS):
             is_dead &= values[k, channel] == 0
         power_dbm = values[k, TX_POWER]

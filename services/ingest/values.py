@@ -23,6 +23,8 @@ from swaywatch.shared.recordings import fills
 # What needs no second look: every value that `screen` might drop or count lies outside these.
 USUAL_LOWEST = np.array([-4.5] * 3 + [-98.9] * 3 + [-98.9, -60, -98.9], dtype=np.float32)
 USUAL_HIGHEST = np.array([4.5] * 3 + [98.9] * 3 + [-10, 60, 200], dtype=np.float32)
+# The same for a radio whose levels have proved to be relative.
+RELATIVE_HIGHEST = np.where(np.arange(len(CHANNELS)) == RSSI, fills.HIGHEST, USUAL_HIGHEST)
 # Gravity in m/s², under a name in g.
 _SI_GRAVITY = (8.0, 12.0)
 
@@ -37,7 +39,8 @@ class Screened(NamedTuple):
 
 def screen(values: Singles, near_zero: int) -> Screened:
     """`near_zero` counts the radio's levels so far that show them to be relative, so that 0 is one too."""
-    if not ((values < USUAL_LOWEST) | (values > USUAL_HIGHEST)).any() and values[:, IMU].any(axis=1).all():
+    highest = RELATIVE_HIGHEST if near_zero >= fills.RELATIVE_AFTER else USUAL_HIGHEST
+    if not ((values < USUAL_LOWEST) | (values > highest)).any() and values[:, IMU].any(axis=1).all():
         return Screened(values, 0, 0, "", near_zero)
     bad = (values < fills.LOWEST) | (values > fills.HIGHEST)
     detail = ""
@@ -54,22 +57,29 @@ def screen(values: Singles, near_zero: int) -> Screened:
         )
     level = values[:, RSSI]
     seen = near_zero + np.cumsum((level > fills.NEAR_ZERO_DBM) & (level != 0))
-    filled = _fills(values, (level == 0) & (seen < fills.RELATIVE_AFTER) | np.isin(level, fills.LEVEL_FILLS))
+    filled = _fills(
+        values, (level == 0) & (seen < fills.RELATIVE_AFTER) | _is_among(level, fills.LEVEL_FILLS)
+    )
     values[bad | filled] = np.nan
     return Screened(
         values, int(filled.sum()), int(bad.sum()), detail, min(int(seen[-1]), fills.RELATIVE_AFTER)
     )
 
 
+def _is_among(values: Singles, few: Singles) -> Flags:
+    """As np.isin, which takes several times as long on a frame."""
+    return (values[..., None] == few).any(axis=-1)
+
+
 def _fills(values: Singles, no_level: Flags) -> Flags:
     filled = np.zeros(values.shape, dtype=bool)
-    filled[:, GYRO] = np.isin(values[:, GYRO], fills.GYRO_FILLS)
+    filled[:, GYRO] = _is_among(values[:, GYRO], fills.GYRO_FILLS)
     # An IMU that does not answer reads as zeros, and a live one always feels gravity.
     filled[~values[:, IMU].any(axis=1), IMU] = True
     filled[:, RSSI] = no_level
     # 0 dBm is a real power, unless the level beside it is a fill.
     filled[:, TX_POWER] = no_level & (values[:, TX_POWER] == 0)
-    filled[:, TEMP] = np.isin(values[:, TEMP], fills.TEMP_FILLS)
+    filled[:, TEMP] = _is_among(values[:, TEMP], fills.TEMP_FILLS)
     return filled
 
 

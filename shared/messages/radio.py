@@ -103,7 +103,7 @@ def _binary_frames(value: bytes) -> Iterator[RadioFrame]:
         if version != _VERSION or kind not in (_FLOATS, _COUNTS):
             raise InputError(f"frame version {version}, kind {kind} is not known")
         body = at + HEADER.size + link_bytes
-        end = body + (count * FLOAT_SAMPLE_BYTES if kind == _FLOATS else 8 + count * _COUNT_SAMPLE.itemsize)
+        end = body + _body_bytes(kind, count)
         if count == 0 or end > len(value):
             raise InputError(f"the frame at byte {at} announces {count} samples but does not hold them")
         try:
@@ -114,6 +114,10 @@ def _binary_frames(value: bytes) -> Iterator[RadioFrame]:
         _check_times(int(samples.time_us.min()) / US_PER_S, int(samples.time_us.max()) / US_PER_S)
         yield RadioFrame(link, boot, samples)
         at = end
+
+
+def _body_bytes(kind: int, count: int) -> int:
+    return count * FLOAT_SAMPLE_BYTES if kind == _FLOATS else 8 + count * _COUNT_SAMPLE.itemsize
 
 
 def _float_samples(value: bytes, at: int, count: int) -> Samples:
@@ -178,3 +182,29 @@ def _json_frame(frame: Any) -> RadioFrame:
     return RadioFrame(
         frame.link, frame.boot, channels.round_samples(table[0], dict(zip(columns, table[1:], strict=True)))
     )
+
+
+class _Head(msgspec.Struct):
+    link: str
+    time_s: msgspec.Raw
+
+
+_HEADS = msgspec.json.Decoder(list[_Head] | _Head)
+
+
+def frame_heads(value: bytes) -> Iterator[tuple[str, int] | None]:
+    """Each frame's link and count of samples, at a small part of the cost of decoding. None for damage."""
+    try:
+        if not value.startswith(_MAGIC):
+            heads = _HEADS.decode(value.removeprefix(b"\xef\xbb\xbf"))
+            for head in heads if isinstance(heads, list) else [heads]:
+                yield head.link, bytes(head.time_s).count(b",") + 1
+            return
+        at = 0
+        while at < len(value):
+            _, _, kind, _, count, link_bytes = HEADER.unpack_from(value, at)
+            at += HEADER.size + link_bytes
+            yield value[at - link_bytes : at].decode(), count
+            at += _body_bytes(kind, count)
+    except (ValueError, RecursionError, struct.error, msgspec.DecodeError):
+        yield None

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from swaywatch.api import Dish
-from swaywatch.services.ingest import step, values
+from swaywatch.services.ingest import admission, step, values
 from swaywatch.shared.messages.channels import CHANNELS, Samples
 from swaywatch.shared.messages.links import Link
 from swaywatch.shared.messages.radio import TICK, RadioFrame, encode_frame
@@ -102,3 +102,13 @@ def test_every_kind_of_nan_becomes_the_usual_one(row, bits):
     expected = rows.copy()
     rows.view(np.uint32)[row, [0, 4, 6]], expected[row, [0, 4, 6]] = bits, np.nan
     assert ingest(rows)[0].values.tobytes() == expected.tobytes()
+
+
+def test_relative_levels_take_the_quick_way_and_still_lose_their_fills(monkeypatch):
+    rows, screened = np.tile(ROW, (100, 1)), []
+    rows[:, 6], rows[55, 6] = -2, 0
+    expected = rows.copy()
+    rows[75, 6], expected[75, 6] = 99, np.nan
+    monkeypatch.setattr(admission, "screen", lambda *given: screened.append(1) or values.screen(*given))
+    np.testing.assert_array_equal(ingest(rows)[0].values, expected)
+    assert len(screened) <= 3

@@ -5,9 +5,15 @@ import numpy as np
 import pytest
 
 from swaywatch.api import Dish
-from swaywatch.services.ingest import step
+from swaywatch.services.ingest import admission, step
 from swaywatch.shared.messages.links import Link
-from swaywatch.shared.messages.radio import ALLOWED_BURST_SAMPLES, MAX_RATE_HZ, MAX_RAW_BYTES
+from swaywatch.shared.messages.radio import (
+    ALLOWED_BURST_SAMPLES,
+    MAX_RATE_HZ,
+    MAX_RAW_BYTES,
+    decode_record,
+    encode_frame,
+)
 from swaywatch.shared.messages.samples import Frame
 from swaywatch.shared.messages.topics import Topic
 from swaywatch.shared.runtime.partition import Partition
@@ -109,3 +115,37 @@ def test_only_a_stream_that_starts_waits_for_the_inventory_to_be_read():
     links.is_behind = False
     frames = [item for item in partition.advance().items(Topic.SAMPLES) if isinstance(item, Frame)]
     assert [(item.link, len(item.time_us) // 8) for item in frames] == [("a", 10), ("b", 10)]
+
+
+@pytest.mark.parametrize("link", ["a", "stranger"])
+@pytest.mark.parametrize("form", ["json", "floats"])
+def test_a_lasting_flood_is_refused_without_being_decoded(monkeypatch, link, form):
+    """Each record holds twice a second's allowance, and ten come in a second."""
+    ones = [frame(link, k, 1) for k in range(2000)]
+    if form == "json":
+        value = b"[%s]" % b",".join(ones)
+    else:
+        value = b"".join(encode_frame(decode_record(one)[0]) for one in ones)
+    decoded = []
+    monkeypatch.setattr(admission, "decode_record", lambda v: decoded.extend(got := decode_record(v)) or got)
+    burst = [(0, frame(link, -1000 * k, 1000)) for k in range(500, 0, -1)]
+    flood = [(100 * k, value + b" " * k * (form == "json")) for k in range(1, 101)]
+    admitted, out = ingest([*burst, *flood, (10_000, frame("b", 0, 100))])
+    assert len(decoded) - len(burst) <= 1 + 6 * 2000
+    assert out.counts["flood"] >= 94 * 2000
+    assert admitted["b"] == 100
+
+
+def test_a_large_record_that_comes_again_for_ever_is_a_flood(monkeypatch):
+    value, decoded = b"[%s]" % b",".join(frame("a", 1000 * k, 1000) for k in range(20)), []
+    monkeypatch.setattr(admission, "decode_record", lambda v: decoded.append(1) or decode_record(v))
+    admitted, out = ingest([(10 * k, value) for k in range(200)])
+    assert admitted["a"] == 20_000
+    assert len(decoded) <= 55
+    assert out.counts["flood"] + out.counts["duplicate-or-late"] == 199 * 20_000
+
+
+def test_a_gateway_with_one_flooding_radio_loses_no_other():
+    flood = [(0, frame("a", 1000 * k, 1000)) for k in range(502)]
+    admitted, _ = ingest([*flood, (0, b"[%s,%s]" % (frame("a", 502_000, 10), frame("b", 0, 100)))])
+    assert admitted == {"a": ALLOWED_BURST_SAMPLES, "b": 100}

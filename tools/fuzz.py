@@ -32,7 +32,13 @@ from swaywatch.shared.messages.batches import BATCHED_TOPICS, decode_batch, enco
 from swaywatch.shared.messages.channels import CHANNELS, LATEST_TIME_S, US_PER_S, Samples
 from swaywatch.shared.messages.links import Link
 from swaywatch.shared.messages.models import Model
-from swaywatch.shared.messages.radio import RadioFrame, decode_record, encode_frame, encode_frames
+from swaywatch.shared.messages.radio import (
+    RadioFrame,
+    decode_record,
+    encode_frame,
+    encode_frames,
+    frame_heads,
+)
 from swaywatch.shared.messages.results import THETA_COLUMNS
 from swaywatch.shared.messages.topics import Topic
 from swaywatch.shared.recordings.files import Recording
@@ -108,8 +114,11 @@ def _radio(rng: Random) -> None:
     counts = struct.pack("<2sBBIHB4sq", b"SW", 1, 2, 1, 2, 4, b"mast", 10**15) + rng.randbytes(44)
     text = b'{"link":"mast","boot":1,"time_s":[1.5,1.51],"gyro_x_radps":[0.1,null],"rssi_dbm":-40}'
     value = _mutate(rng, rng.choice([floats, counts, floats + counts, text, b"[%s,%s]" % (text, text)]))
+    heads = list(frame_heads(value))
     with contextlib.suppress(InputError):
-        for _, _, (time_us, values) in decode_record(value):
+        frames = decode_record(value)
+        assert not frames or heads == [(f.link, len(f.samples.time_us)) for f in frames], "the heads differ"
+        for _, _, (time_us, values) in frames:
             assert values.shape == (len(time_us), len(CHANNELS)), "times and values do not match"
             assert np.abs(time_us / US_PER_S).max() <= LATEST_TIME_S, "an impossible time was let through"
 

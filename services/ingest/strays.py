@@ -2,6 +2,7 @@
 
 import msgspec
 
+from swaywatch.services.ingest.radio import LEAST_FRAME_SAMPLES
 from swaywatch.shared.messages.radio import ALLOWED_BURST_SAMPLES, ALLOWED_SAMPLES_PER_S
 
 # Senders beyond these share one allowance, so that inventing names gains little.
@@ -18,7 +19,7 @@ class Strays(msgspec.Struct):
     def spend(self, sender: bytes, samples: int, now_ms: int) -> bool:
         """False if the sender had used up its allowance. It then runs into debt, by one burst at most."""
         had_allowance, sender = self.has_allowance(sender, now_ms), self._payer(sender)
-        cost_ms = 1000 * max(samples, 10) / ALLOWED_SAMPLES_PER_S
+        cost_ms = 1000 * max(samples, LEAST_FRAME_SAMPLES) / ALLOWED_SAMPLES_PER_S
         repaid_ms = max(self.repaid_ms.get(sender, now_ms), now_ms) + cost_ms
         self.repaid_ms[sender] = min(repaid_ms, now_ms + 2 * _BURST_MS)
         return had_allowance

@@ -9,7 +9,7 @@ import numpy as np
 
 from swaywatch.services.ingest.ordering import Run, Sequencer
 from swaywatch.services.ingest.values import remove_power
-from swaywatch.shared.messages.channels import US_PER_S, WIDTH
+from swaywatch.shared.messages.channels import US_PER_S, VALUE_BYTES
 from swaywatch.shared.messages.radio import (
     ALLOWED_BURST_SAMPLES,
     ALLOWED_SAMPLES_PER_S,
@@ -20,7 +20,6 @@ from swaywatch.shared.messages.samples import Frame
 
 # What a smaller frame costs of the allowance, and each second that a frame spans.
 LEAST_FRAME_SAMPLES, SECOND_SAMPLES = 10, 100
-_ROW_BYTES = 4 * WIDTH
 _COMPLAINS_EVERY_MS = 10_000
 
 
@@ -97,7 +96,7 @@ class Radio(msgspec.Struct, gc=False):
                             epoch,
                             second,
                             times,
-                            rows[_ROW_BYTES * start : _ROW_BYTES * (start + kept)],
+                            rows[VALUE_BYTES * start : VALUE_BYTES * (start + kept)],
                         )
                     )
         return frames

@@ -25,7 +25,15 @@ from swaywatch.shared.bulk.octets import copy, little_endian
 from swaywatch.shared.bulk.packer import PACKED, add_item, is_full
 from swaywatch.shared.bulk.roster import HEAD_BYTES, find, row_type
 from swaywatch.shared.kernels import Fields, inner, kernel
-from swaywatch.shared.messages.channels import IMU, LATEST_TIME_S, LEVEL, TX_POWER, US_PER_S, WIDTH
+from swaywatch.shared.messages.channels import (
+    IMU,
+    LATEST_TIME_S,
+    LEVEL,
+    TX_POWER,
+    US_PER_S,
+    VALUE_BYTES,
+    WIDTH,
+)
 from swaywatch.shared.messages.radio import (
     ALLOWED_BURST_SAMPLES,
     ALLOWED_SAMPLES_PER_S,
@@ -50,7 +58,6 @@ LANE = row_type(
 )
 _LANE = struct.Struct("<9q3d")
 _FLOATS_START, _HEADER_BYTES, _IMU_CHANNELS = constant(FLOATS_START), HEADER.size, IMU.stop
-_VALUE_BYTES = 4 * WIDTH
 
 
 def fill_lane(lane: Octets, radio: Radio, mode: int) -> None:
@@ -154,7 +161,7 @@ def _pass_frame(
     if s.mode != STEADY or s.boot != little_endian(data, at + 4, 4) or allowance <= 0:
         return False
     copy(time_us, 0, data, body, 8 * count)
-    copy(values, 0, data, body + 8 * count, _VALUE_BYTES * count)
+    copy(values, 0, data, body + 8 * count, VALUE_BYTES * count)
     if (
         s.in_second + count > MAX_RATE_HZ
         or not _follows(s, time_us, count)
@@ -215,6 +222,4 @@ def _write_frame(
     at = write_text(into, at, s.link, 1, little_endian(s.link, 0, 1))
     at = write_integer(into, write_integer(into, at, s.epoch), second)
     at = write_binary(into, at, time_us, 8 * start, 8 * count)
-    add_item(
-        packed, write_binary(into, at, values, _VALUE_BYTES * start, _VALUE_BYTES * count), offset, index
-    )
+    add_item(packed, write_binary(into, at, values, VALUE_BYTES * start, VALUE_BYTES * count), offset, index)

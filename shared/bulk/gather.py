@@ -14,17 +14,16 @@ from swaywatch.shared.bulk.octets import copy
 from swaywatch.shared.bulk.roster import HEAD_BYTES, Roster, find, row_type
 from swaywatch.shared.kernels import kernel
 from swaywatch.shared.messages.batches import Position
-from swaywatch.shared.messages.channels import WIDTH
+from swaywatch.shared.messages.channels import VALUE_BYTES
 from swaywatch.shared.messages.samples import Frame, Settings, Silence
 from swaywatch.shared.runtime.step import Cursor, Outbox
 
 # A second of the usual rates. What a faster radio sends beyond that is kept in Python.
 _ROOM = 106
-_VALUE_BYTES = 4 * WIDTH
 _OPEN = row_type(
     *((name, "<i8") for name in ("epoch", "second", "samples", "has_spilled")),
     ("time_us", "u1", 8 * _ROOM),
-    ("values", "u1", _VALUE_BYTES * _ROOM),
+    ("values", "u1", VALUE_BYTES * _ROOM),
 )
 _START = struct.Struct("<4q")
 _TIMES_AT = HEAD_BYTES + _START.size
@@ -126,7 +125,7 @@ class Seconds(msgspec.Struct):
         row, (time_us, values) = self.open.row(link).data, self.spilled.get(link, (b"", b""))
         epoch, second, count, _ = _START.unpack_from(row, HEAD_BYTES)
         time_us += row[_TIMES_AT : _TIMES_AT + 8 * count]
-        return epoch, second, time_us, values + row[_VALUES_AT : _VALUES_AT + _VALUE_BYTES * count]
+        return epoch, second, time_us, values + row[_VALUES_AT : _VALUES_AT + VALUE_BYTES * count]
 
 
 @kernel
@@ -147,7 +146,7 @@ def _gather(
             if s.has_spilled or 8 * count == len(endings):
                 return at, count
             middle = copied + 8 * s.samples
-            end = middle + _VALUE_BYTES * s.samples
+            end = middle + VALUE_BYTES * s.samples
             copy(copies, copied, s.time_us, 0, middle - copied)
             copy(copies, middle, s.values, 0, end - middle)
             ending = slot, item.offset, item.index, item.epoch, item.second, copied, middle, end
@@ -157,6 +156,6 @@ def _gather(
         if s.samples + item.samples > _ROOM:
             return at, count
         copy(s.time_us, 8 * s.samples, data, item.times_at, 8 * item.samples)
-        copy(s.values, _VALUE_BYTES * s.samples, data, item.values_at, _VALUE_BYTES * item.samples)
+        copy(s.values, VALUE_BYTES * s.samples, data, item.values_at, VALUE_BYTES * item.samples)
         s.samples += item.samples
     return len(items), count

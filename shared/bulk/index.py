@@ -20,7 +20,7 @@ from swaywatch.shared.bulk.msgpack import (
 )
 from swaywatch.shared.bulk.octets import little_endian
 from swaywatch.shared.kernels import Fields, inner, kernel
-from swaywatch.shared.messages.channels import US_PER_S, WIDTH
+from swaywatch.shared.messages.channels import US_PER_S, VALUE_BYTES
 from swaywatch.shared.messages.links import MAX_ID_BYTES
 from swaywatch.shared.messages.radio import MAX_RATE_HZ
 
@@ -96,7 +96,7 @@ def _read_frame(data: Octets, at: int, item: Fields) -> int:
         (link, epoch, second, times, values) == (TEXT, INTEGER, INTEGER, BINARY, BINARY)
         and item.link_bytes <= MAX_ID_BYTES
         and 0 < item.samples <= MAX_RATE_HZ
-        and (times_bytes, values_bytes) == (8 * item.samples, 4 * WIDTH * item.samples)
+        and (times_bytes, values_bytes) == (8 * item.samples, VALUE_BYTES * item.samples)
         and little_endian(data, item.times_at, 8) // US_PER_S == item.second
         and little_endian(data, item.times_at + times_bytes - 8, 8) // US_PER_S == item.second
     )

@@ -21,6 +21,7 @@ CHANNELS = (
 ACCEL, GYRO, IMU = slice(0, 3), slice(3, 6), slice(0, 6)
 GYRO_X, RSSI, TX_POWER, TEMP = 3, 6, 7, 8
 WIDTH = len(CHANNELS)
+VALUE_BYTES = 4 * WIDTH  # of one sample's channels
 # In the sample log, the RSSI's column holds the level with power control removed.
 LEVEL = RSSI
 

@@ -26,7 +26,7 @@ _COMPRESSED = b"\x1f\x8b", b"\x04\x22\x4d\x18", b"\x28\xb5\x2f\xfd"  # gzip, lz4
 _MAGIC, _VERSION, _FLOATS, _COUNTS = b"SW", 1, 1, 2
 HEADER = struct.Struct("<2sBBIHB")  # magic, version, kind, boot, samples, bytes of link id
 FLOATS_START = _MAGIC + bytes([_VERSION, _FLOATS])
-FLOAT_SAMPLE_BYTES = 8 + 4 * len(CHANNELS)
+FLOAT_SAMPLE_BYTES = 8 + channels.VALUE_BYTES
 
 # Appendix B gives ranges but no scale. These are ST's for ±4 g and ±250 °/s; range / 32768 is 13% low.
 _G_PER_COUNT, _DPS_PER_COUNT, _US_PER_TICK = 0.122e-3, 8.75e-3, 25

@@ -12,7 +12,7 @@ from swaywatch.shared.bulk.octets import copy
 from swaywatch.shared.bulk.packer import PACKED, add_item, is_full
 from swaywatch.shared.bulk.roster import find
 from swaywatch.shared.kernels import Fields, inner, kernel
-from swaywatch.shared.messages.channels import WIDTH
+from swaywatch.shared.messages.channels import VALUE_BYTES, WIDTH
 from swaywatch.shared.messages.models import Model
 from swaywatch.shared.messages.radio import MAX_RATE_HZ
 from swaywatch.shared.messages.results import FORECAST_KNOTS, THETA_COLUMNS
@@ -41,7 +41,7 @@ def run_frames(
             return at, True
         s, next_slot = states[slot], _slot(states, keys, data, items, at + 1)
         copy(time_us, 0, data, item.times_at, 8 * item.samples)
-        copy(values, 0, data, item.values_at, 4 * WIDTH * item.samples)
+        copy(values, 0, data, item.values_at, VALUE_BYTES * item.samples)
         run_frame(s, time_us, values, item.samples, rows, knots, scratch, states[max(next_slot, 0)].link)
         for k in range(item.samples * s.is_calm):
             if rows[k, 0] < s.calm_deg[0] or rows[k, 0] > s.calm_deg[1]:

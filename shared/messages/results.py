@@ -60,6 +60,33 @@ class Aim(msgspec.Struct, gc=False):
     knows_facing: bool  # if not, elevation may have either sign
 
 
+class SetUpStatus(StrEnum):
+    """Whether the gyro and the level have been shown to agree."""
+
+    SOUND = "sound"
+    LEARNING = "learning"  # the beam sways, and more than one delay or offset still fits the level
+    NEEDS_WIND = "needs_wind"  # no sway has yet moved the level enough to tell
+    NO_LEVEL = "no_level"
+    NO_GYRO = "no_gyro"
+    DISAGREES = "disagrees"  # they cannot both be right
+
+
+SET_UP_EVERY_S = 10
+
+
+class SetUp(msgspec.Struct, kw_only=True, gc=False):
+    """What the two-axis filter has learnt of the installation. None is not known yet."""
+
+    status: SetUpStatus
+    imu_rate_hz: float | None = None
+    level_rate_hz: float | None = None  # of fresh readings, without repeats
+    level_step_db: float | None = None
+    level_delay_s: float | None = None  # how long before its stamp a reading was taken; it may be negative
+    level_smoothing_s: float | None = None  # the receiver's time constant
+    az_beamwidth_deg: float | None = None
+    el_beamwidth_deg: float | None = None
+
+
 class Summary(msgspec.Struct, gc=False):
     """One second of θ."""
 
@@ -98,6 +125,7 @@ class Summary(msgspec.Struct, gc=False):
     far_theta_peak_deg: float | None = None
     hop: str | None = None
     aim: Aim | None = None  # two-axis, while θ is valid and `offset_db` or `loss_min_db` reaches AIM_FROM_DB
+    set_up: SetUp | None = None  # two-axis, in each second that is a multiple of SET_UP_EVERY_S
 
 
 class Balance(StrEnum):

@@ -46,9 +46,9 @@ def bridge(
     ] = None,
 ) -> None:
     """Pass frames from HTTP and MQTT to the raw topic, until SIGTERM."""
-    from swaywatch.services.ingest.bridge.app import Doors, serve
-    from swaywatch.services.ingest.bridge.settings import Subscription, read_mqtt, read_server_tls
-    from swaywatch.services.ingest.bridge.tokens import Tokens
+    from swaywatch.services.bridge.app import Doors, serve
+    from swaywatch.services.bridge.settings import Subscription, read_mqtt, read_server_tls
+    from swaywatch.services.bridge.tokens import Tokens
     from swaywatch.shared.monitoring.logs import log_as_json
 
     log_as_json("bridge", log_level)

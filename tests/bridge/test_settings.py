@@ -2,9 +2,9 @@ import re
 
 import pytest
 
-from swaywatch.services.ingest.bridge.http import STATUSES
-from swaywatch.services.ingest.bridge.settings import Subscription, read_mqtt, read_server_tls
-from swaywatch.services.ingest.bridge.tokens import Tokens
+from swaywatch.services.bridge.http import STATUSES
+from swaywatch.services.bridge.settings import Subscription, read_mqtt, read_server_tls
+from swaywatch.services.bridge.tokens import Tokens
 from swaywatch.shared.errors import InputError
 from tests.test_manual import options, read
 

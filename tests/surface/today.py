@@ -35,10 +35,10 @@ from swaywatch.services.adapt import app as adapt
 from swaywatch.services.adapt.desk import Desk
 from swaywatch.services.adapt.metrics import AdaptMetrics
 from swaywatch.services.adapt.modem import Modem
+from swaywatch.services.bridge import app as bridge
+from swaywatch.services.bridge.http import STATUSES, HttpDoor
+from swaywatch.services.bridge.metrics import BridgeMetrics
 from swaywatch.services.features.table import add_params_table
-from swaywatch.services.ingest.bridge import app as bridge
-from swaywatch.services.ingest.bridge.http import STATUSES, HttpDoor
-from swaywatch.services.ingest.bridge.metrics import BridgeMetrics
 from swaywatch.shared import kernels
 from swaywatch.shared.imu.datasheet import Datasheet
 from swaywatch.shared.kafka import app as faust_app

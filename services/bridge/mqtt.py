@@ -14,10 +14,10 @@ import aiomqtt
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
-from swaywatch.services.ingest.bridge.forwarder import Forwarder
-from swaywatch.services.ingest.bridge.metrics import BridgeMetrics, Outcome
-from swaywatch.services.ingest.bridge.routing import ForbiddenError, Records, route
-from swaywatch.services.ingest.bridge.settings import Mqtt
+from swaywatch.services.bridge.forwarder import Forwarder
+from swaywatch.services.bridge.metrics import BridgeMetrics, Outcome
+from swaywatch.services.bridge.routing import ForbiddenError, Records, route
+from swaywatch.services.bridge.settings import Mqtt
 from swaywatch.shared.errors import InputError
 from swaywatch.shared.messages.radio import MAX_RAW_BYTES, is_whole_floats
 

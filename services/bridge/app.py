@@ -11,12 +11,12 @@ from typing import Any
 from aiohttp import web
 from prometheus_client import disable_created_metrics, generate_latest
 
-from swaywatch.services.ingest.bridge.forwarder import Forwarder
-from swaywatch.services.ingest.bridge.http import STORE_WITHIN_S, HttpDoor
-from swaywatch.services.ingest.bridge.metrics import BridgeMetrics
-from swaywatch.services.ingest.bridge.mqtt import MqttDoor
-from swaywatch.services.ingest.bridge.settings import Mqtt
-from swaywatch.services.ingest.bridge.tokens import Tokens
+from swaywatch.services.bridge.forwarder import Forwarder
+from swaywatch.services.bridge.http import STORE_WITHIN_S, HttpDoor
+from swaywatch.services.bridge.metrics import BridgeMetrics
+from swaywatch.services.bridge.mqtt import MqttDoor
+from swaywatch.services.bridge.settings import Mqtt
+from swaywatch.services.bridge.tokens import Tokens
 from swaywatch.shared.kafka.broker import Broker
 from swaywatch.shared.web import is_loopback, serving, stop_on_signals
 

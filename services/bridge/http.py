@@ -5,10 +5,10 @@ import asyncio
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
-from swaywatch.services.ingest.bridge.forwarder import Forwarder
-from swaywatch.services.ingest.bridge.metrics import BridgeMetrics, Outcome
-from swaywatch.services.ingest.bridge.routing import ForbiddenError, Records, route
-from swaywatch.services.ingest.bridge.tokens import Links, Tokens
+from swaywatch.services.bridge.forwarder import Forwarder
+from swaywatch.services.bridge.metrics import BridgeMetrics, Outcome
+from swaywatch.services.bridge.routing import ForbiddenError, Records, route
+from swaywatch.services.bridge.tokens import Links, Tokens
 from swaywatch.shared.errors import InputError
 from swaywatch.shared.messages.radio import MAX_RAW_BYTES
 

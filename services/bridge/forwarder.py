@@ -11,8 +11,8 @@ import time
 from collections import deque
 from typing import NamedTuple
 
-from swaywatch.services.ingest.bridge.metrics import BridgeMetrics
-from swaywatch.services.ingest.bridge.routing import Records
+from swaywatch.services.bridge.metrics import BridgeMetrics
+from swaywatch.services.bridge.routing import Records
 from swaywatch.shared.errors import LogError
 from swaywatch.shared.kafka.broker import Broker
 from swaywatch.shared.kafka.publisher import Publisher, open_publisher

@@ -14,7 +14,7 @@ import psutil
 from msgspec.structs import replace
 
 from swaywatch.api._pipeline import run_samples
-from swaywatch.cli.live.status import CLOSED_EVENTS
+from swaywatch.services.live.status import CLOSED_EVENTS
 from swaywatch.shared.kafka.admin import DEFAULT_PARTITIONS, create_topics
 from swaywatch.shared.kafka.broker import Broker, partition_of
 from swaywatch.shared.kafka.publisher import open_publisher

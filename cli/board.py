@@ -7,8 +7,8 @@ from rich import box
 from rich.table import Table
 from rich.text import Text
 
-from swaywatch.cli.live.fleet import Fleet
-from swaywatch.cli.live.status import Status
+from swaywatch.services.live.fleet import Fleet
+from swaywatch.services.live.status import Status
 from swaywatch.shared.messages.results import FLAGGED
 
 # Each column, and whether it holds numbers.

@@ -13,10 +13,10 @@ from rich.live import Live
 from swaywatch.api._pipeline import SERVICES, load_all_kernels
 from swaywatch.cli.board import board
 from swaywatch.cli.demo_radios import STEP_S, Send, demo_links, play
-from swaywatch.cli.live.app import make_app
-from swaywatch.cli.live.feed import feed
-from swaywatch.cli.live.fleet import RESULTS, Fleet
 from swaywatch.services.health.step import SERVICE as HEALTH
+from swaywatch.services.live.app import make_app
+from swaywatch.services.live.feed import feed
+from swaywatch.services.live.fleet import RESULTS, Fleet
 from swaywatch.shared.kafka.admin import create_topics
 from swaywatch.shared.kafka.broker import Broker
 from swaywatch.shared.kafka.publisher import open_publisher

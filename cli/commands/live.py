@@ -24,6 +24,6 @@ def live(
 ) -> None:
     """Serve the live page and its read-only JSON API until SIGTERM."""
     from swaywatch.cli.daemon import run_until_signal
-    from swaywatch.cli.live.serve import serve_live
+    from swaywatch.services.live.serve import serve_live
 
     run_until_signal("live", log_level, serve_live(o.broker(kafka, prefix), bind, port, token_file))

@@ -7,8 +7,8 @@ import urllib.error
 import urllib.request
 from urllib.parse import urlencode
 
-from swaywatch.cli.live.app import make_app
-from swaywatch.cli.live.fleet import RESULTS, Fleet
+from swaywatch.services.live.app import make_app
+from swaywatch.services.live.fleet import RESULTS, Fleet
 from swaywatch.shared.web import serving
 from tests.support.processes import wait_for
 from tests.support.streams import on_memory, radio

@@ -9,9 +9,9 @@ import msgspec
 import numpy as np
 import pytest
 
-from swaywatch.cli.live import api, resources
-from swaywatch.cli.live.access import SESSION_S
-from swaywatch.cli.live.status import PARTS, Doubt, State
+from swaywatch.services.live import api, resources
+from swaywatch.services.live.access import SESSION_S
+from swaywatch.services.live.status import PARTS, Doubt, State
 from swaywatch.shared.errors import InputError
 from swaywatch.shared.messages.topics import Topic
 from swaywatch.shared.web import read_token

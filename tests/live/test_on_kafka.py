@@ -9,7 +9,7 @@ import subprocess
 import pytest
 
 from swaywatch.cli.demo_radios import demo_links
-from swaywatch.cli.live import feed
+from swaywatch.services.live import feed
 from swaywatch.shared.kafka.admin import create_topics
 from swaywatch.shared.kafka.broker import partition_of
 from swaywatch.shared.kafka.publisher import open_publisher

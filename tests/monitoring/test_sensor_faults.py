@@ -1,7 +1,7 @@
 """A link whose causes are withheld for a faulty sensor must not pass for healthy."""
 
-from swaywatch.cli.live.fleet import RESULTS, Fleet
-from swaywatch.cli.live.status import Doubt, State
+from swaywatch.services.live.fleet import RESULTS, Fleet
+from swaywatch.services.live.status import Doubt, State
 from swaywatch.shared.messages.channels import GYRO
 from swaywatch.shared.messages.links import Link
 from swaywatch.shared.messages.radio import encode_frames

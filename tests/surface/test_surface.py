@@ -5,7 +5,7 @@ import pytest
 import swaywatch.api
 from swaywatch.cli.commands import topics
 from swaywatch.cli.inventory import cells
-from swaywatch.cli.live import api
+from swaywatch.services.live import api
 from swaywatch.shared.messages import results
 from swaywatch.shared.messages.models import Model
 from swaywatch.shared.monitoring import masts

@@ -26,9 +26,6 @@ from swaywatch.cli.fleet_report.rows import _figures
 from swaywatch.cli.health.summary import Summary
 from swaywatch.cli.inventory import cells
 from swaywatch.cli.inventory.refused import REPLAYED
-from swaywatch.cli.live.api import ROUTES
-from swaywatch.cli.live.app import make_app
-from swaywatch.cli.live.fleet import Fleet
 from swaywatch.cli.main import app
 from swaywatch.cli.what_if.study import Answer
 from swaywatch.services.adapt import app as adapt
@@ -39,6 +36,9 @@ from swaywatch.services.bridge import app as bridge
 from swaywatch.services.bridge.http import STATUSES, HttpDoor
 from swaywatch.services.bridge.metrics import BridgeMetrics
 from swaywatch.services.features.table import add_params_table
+from swaywatch.services.live.api import ROUTES
+from swaywatch.services.live.app import make_app
+from swaywatch.services.live.fleet import Fleet
 from swaywatch.shared import kernels
 from swaywatch.shared.imu.datasheet import Datasheet
 from swaywatch.shared.kafka import app as faust_app

@@ -6,9 +6,9 @@ from functools import lru_cache
 import msgspec
 import numpy as np
 
-from swaywatch.cli.live.fleet import Fleet
-from swaywatch.cli.live.status import PARTS, Doubt, State, Status
-from swaywatch.cli.live.traces import end_s
+from swaywatch.services.live.fleet import Fleet
+from swaywatch.services.live.status import PARTS, Doubt, State, Status
+from swaywatch.services.live.traces import end_s
 from swaywatch.shared.antenna.beam import Beam
 from swaywatch.shared.messages.advice import ModemAdvice
 from swaywatch.shared.messages.channels import US_PER_S

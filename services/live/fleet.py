@@ -7,8 +7,8 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from swaywatch.cli.live.status import State, Status
-from swaywatch.cli.live.traces import Traces
+from swaywatch.services.live.status import State, Status
+from swaywatch.services.live.traces import Traces
 from swaywatch.shared.errors import InputError
 from swaywatch.shared.messages.links import Link, decode_link
 from swaywatch.shared.messages.results import Event

@@ -2,14 +2,15 @@
 
 from pathlib import Path
 
+import jinja2
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from swaywatch.cli.live import api
-from swaywatch.cli.live.access import Access
-from swaywatch.cli.live.fleet import Fleet
-from swaywatch.cli.templates import render
+from swaywatch.services.live import api
+from swaywatch.services.live.access import Access
+from swaywatch.services.live.fleet import Fleet
 
+_PAGE = Path(__file__).with_name("live.html")
 _STATIC = Path(__file__).with_name("static")
 # The system's own table of types may be missing or wrong, and a browser then refuses the modules.
 _TYPES = {".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
@@ -47,7 +48,8 @@ def make_app(fleet: Fleet, token: str | None, is_simulated: bool = False) -> web
         if file.suffix in _TYPES:
             path = f"/static/{file.relative_to(_STATIC).as_posix()}"
             app.router.add_get(path, _sender(file.read_bytes(), _TYPES[file.suffix]))
-    app.router.add_get("/", _sender(render("live.html", is_simulated=is_simulated), "text/html"))
+    page = jinja2.Template(_PAGE.read_text(encoding="utf-8"), autoescape=True)
+    app.router.add_get("/", _sender(page.render(is_simulated=is_simulated).encode(), "text/html"))
     return app
 
 

@@ -8,10 +8,10 @@ import msgspec
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from swaywatch.cli.live import resources
-from swaywatch.cli.live.fleet import Fleet
-from swaywatch.cli.live.status import State, Status
-from swaywatch.cli.live.traces import MAX_WATCHED
+from swaywatch.services.live import resources
+from swaywatch.services.live.fleet import Fleet
+from swaywatch.services.live.status import State, Status
+from swaywatch.services.live.traces import MAX_WATCHED
 
 MAX_LIMIT = 200
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from swaywatch.cli.live.api import refusal
+from swaywatch.services.live.api import refusal
 from swaywatch.shared.web import has_bearer, is_loopback, same_secret
 
 SESSION_S = 7 * 86_400

@@ -3,9 +3,9 @@
 import logging
 from pathlib import Path
 
-from swaywatch.cli.live.app import make_app
-from swaywatch.cli.live.feed import feed
-from swaywatch.cli.live.fleet import Fleet
+from swaywatch.services.live.app import make_app
+from swaywatch.services.live.feed import feed
+from swaywatch.services.live.fleet import Fleet
 from swaywatch.shared.errors import InputError
 from swaywatch.shared.kafka.broker import Broker
 from swaywatch.shared.web import is_loopback, read_token, serving

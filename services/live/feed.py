@@ -6,9 +6,9 @@ import logging
 import msgspec
 from aiokafka.errors import KafkaError, KafkaTimeoutError
 
-from swaywatch.cli.live.fleet import Fleet
-from swaywatch.cli.live.status import MAST_CURRENT_S, SILENT_AFTER_S
-from swaywatch.cli.live.traces import TRACE_S
+from swaywatch.services.live.fleet import Fleet
+from swaywatch.services.live.status import MAST_CURRENT_S, SILENT_AFTER_S
+from swaywatch.services.live.traces import TRACE_S
 from swaywatch.shared.kafka.broker import Broker, partition_of
 from swaywatch.shared.kafka.subscriber import Subscription, open_subscription
 from swaywatch.shared.messages.topics import Topic

@@ -28,14 +28,14 @@ def demo(
         # Only here, or the plain demo would write to any cluster that the shell happens to name.
         _send_radios(kafka or os.environ.get("SWAYWATCH_KAFKA"), prefix, seconds)
     else:
-        from swaywatch.cli.demo import run_demo
+        from swaywatch.standalone.demo import run_demo
 
         o.run_async(run_demo(seconds, port, o.broker(kafka, prefix) if kafka else None))
 
 
 def _send_radios(kafka: str | None, prefix: str, seconds: float | None) -> None:
     from swaywatch.cli.daemon import run_until_signal
-    from swaywatch.cli.demo_radios import send_to_kafka
+    from swaywatch.standalone.radios import send_to_kafka
 
     if not kafka:
         raise InputError("--radios-only needs --kafka or SWAYWATCH_KAFKA")

@@ -8,7 +8,6 @@ import subprocess
 
 import pytest
 
-from swaywatch.cli.demo_radios import demo_links
 from swaywatch.services.live import feed
 from swaywatch.shared.kafka.admin import create_topics
 from swaywatch.shared.kafka.broker import partition_of
@@ -18,6 +17,7 @@ from swaywatch.shared.messages.advice import Basis, ModemAdvice
 from swaywatch.shared.messages.batches import encode_batches
 from swaywatch.shared.messages.radio import decode_record
 from swaywatch.shared.messages.topics import Topic
+from swaywatch.standalone.radios import demo_links
 from tests.live.site import AWKWARD, TOKEN, ask
 from tests.support.processes import COMMAND, get, swaywatch, wait_for
 from tools.kafka_broker import free_port

@@ -10,10 +10,6 @@ from aiohttp import web
 from rich.console import Console
 from rich.live import Live
 
-from swaywatch.api._pipeline import SERVICES, load_all_kernels
-from swaywatch.cli.board import board
-from swaywatch.cli.demo_radios import STEP_S, Send, demo_links, play
-from swaywatch.services.health.step import SERVICE as HEALTH
 from swaywatch.services.live.app import make_app
 from swaywatch.services.live.feed import feed
 from swaywatch.services.live.fleet import RESULTS, Fleet
@@ -27,9 +23,11 @@ from swaywatch.shared.monitoring.metrics import Metrics
 from swaywatch.shared.runtime.memory import MemoryLog
 from swaywatch.shared.runtime.step import Outbox
 from swaywatch.shared.web import serving, stop_on_signals
+from swaywatch.standalone.board import board
+from swaywatch.standalone.radios import STEP_S, Send, demo_links, play
+from swaywatch.standalone.steps import SERVICES, load_all_kernels
 
 _PRINT_EVERY_S = 10
-_SERVICES = (*SERVICES, HEALTH)
 
 
 async def run_demo(seconds: float | None, port: int, broker: Broker | None) -> None:
@@ -69,7 +67,7 @@ async def _compiled(services: contextlib.AbstractAsyncContextManager[Send]) -> A
 @contextlib.asynccontextmanager
 async def _in_process(links: dict[str, Link], fleet: Fleet, metrics: Metrics) -> AsyncIterator[Send]:
     written: list[Outbox] = []
-    log = MemoryLog(_SERVICES, written.append)
+    log = MemoryLog(SERVICES, written.append)
     metrics.watch(lambda: log.partitions.values())
     for name, link in links.items():
         log.append(Topic.LINKS, msgspec.json.encode(link), name.encode())
@@ -100,7 +98,7 @@ async def _on_kafka(
     await create_topics(broker, None, None, retention_hours=24)
     async with open_publisher(broker) as publisher:
         await publisher.register(links)
-        workers = [Worker(service, broker, metrics, snapshot_s=15) for service in _SERVICES]
+        workers = [Worker(service, broker, metrics, snapshot_s=15) for service in SERVICES]
         feeding = asyncio.create_task(feed(fleet, broker))
         tasks = [feeding, *(asyncio.create_task(worker.run()) for worker in workers)]
 

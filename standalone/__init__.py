@@ -1,0 +1,1 @@
+"""`serve` and `demo`: the services in one process."""

@@ -9,9 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from benchmarks.accuracy import simulate
+from benchmarks.draws import SETS, draw, simulate
 from benchmarks.figures import Columns
-from benchmarks.situations import Case, draw
+from benchmarks.situations import Case
 from swaywatch.api._pipeline import run_samples
 from swaywatch.shared.messages.links import Link
 from swaywatch.shared.messages.results import FLAGGED, Confidence, End, Event, Kind
@@ -43,7 +43,8 @@ def main() -> None:
     arguments = parser.parse_args()
     counts: Counter[tuple[Kind, Confidence, bool]] = Counter()
     for run in range(arguments.first, arguments.first + arguments.runs):
-        name, case = draw(run)
+        name = SETS["ideal"][run % len(SETS["ideal"])]
+        case = draw(name, run)
         if case.reboot_s is not None:
             continue  # its events are on another clock than the truth
         blocks, truth = simulate(replace(case, seconds=min(case.seconds, _LONGEST_S)), run)

@@ -1,16 +1,18 @@
 """The accuracy figures of one run, each with its limit. docs/accuracy.md defines them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d, uniform_filter1d
 
+from benchmarks.field import FieldCase
 from benchmarks.situations import Case
 from swaywatch.shared.arrays import Flags, Floats
+from swaywatch.shared.messages.results import Event, Kind
 
 Columns = Mapping[str, Floats]
-_SETTLED_S, _LONG_S = 20, 1000
+_LONG_S = 1000
 
 
 class Figure(NamedTuple):
@@ -25,14 +27,20 @@ class Figure(NamedTuple):
 
 
 def _rms(values: Floats) -> float:
-    return float(np.sqrt(np.mean(np.square(values))))
+    return float(np.sqrt(np.mean(np.square(values)))) if len(values) else np.inf
 
 
 def _judged(case: Case, time_s: Floats) -> Flags:
-    judged = time_s > _SETTLED_S
+    judged = time_s > case.settled_s
     for start_s, stop_s in case.excused_s:
         judged &= (time_s < start_s) | (time_s > stop_s)
     return judged
+
+
+def _wrong_s(case: Case, truth: Columns, found: Columns) -> Figure:
+    allowed_deg = np.maximum(0.1 * case.scenario.beamwidth_deg, 4 * found["theta_std_deg"])
+    wrong = (found["valid"] == 1) & (np.abs(found["theta_deg"] - truth["theta_deg"]) > allowed_deg)
+    return Figure("wrong_s", wrong.sum() / case.scenario.radio.rate_hz, 5)
 
 
 def theta_figures(case: Case, truth: Columns, found: Columns) -> Iterator[Figure]:
@@ -40,8 +48,7 @@ def theta_figures(case: Case, truth: Columns, found: Columns) -> Iterator[Figure
     judged, valid = _judged(case, time_s), found["valid"] == 1
     used, error_deg, std_deg = judged & valid, found["theta_deg"] - truth["theta_deg"], found["theta_std_deg"]
     moves = np.ptp(truth["pointing_loss_db"][judged]) > 1
-    wrong = valid & (np.abs(error_deg) > np.maximum(10 / per_cent, 4 * std_deg))
-    yield Figure("wrong_s", wrong.sum() / case.scenario.radio.rate_hz, 5)
+    yield _wrong_s(case, truth, found)
     yield Figure("valid", used.sum() / judged.sum(), case.least_valid, True)
     yield Figure("angle%", per_cent * _rms(error_deg[used]), case.angle_limit)
     yield Figure("in2std", float(np.mean((np.abs(error_deg) <= 2 * std_deg)[used])), 0.9, True)
@@ -115,8 +122,50 @@ def cause_figures(case: Case, truth: Columns, flags: Columns) -> Iterator[Figure
         "misaligned": (rest_db > 2, rest_db < 0.5),
     }
     judged = _judged(case, truth["time_s"][starts]) & (counts >= scenario.radio.rate_hz / 2)
-    raised = np.concatenate([flags[name][judged & is_cause] for name, (is_cause, _) in clear.items()])
+    shown = [name for name in clear if name not in case.need_not_find]
+    raised = np.concatenate([flags[name][judged & clear[name][0]] for name in shown])
     false = np.concatenate([flags[name][judged & is_not] for name, (_, is_not) in clear.items()])
     if len(raised):
         yield Figure("found", float(raised.mean()), 0.9, True)
-    yield Figure("false", float(false.mean()), 0.02)
+    if len(false):
+        yield Figure("false", float(false.mean()), case.false_limit)
+
+
+def field_figures(
+    case: FieldCase, truth: Columns, found: Columns, flags: Columns, events: Sequence[Event]
+) -> Iterator[Figure]:
+    """`events` are all the messages, in order. Each event is judged by its last one."""
+    events = list({event.id: event for event in events}.values())
+    per_cent, valid = 100 / case.scenario.beamwidth_deg, found["valid"] == 1
+    error_deg, std_deg = np.abs(found["theta_deg"] - truth["theta_deg"]), found["theta_std_deg"]
+    learnt = _judged(case, truth["time_s"])
+    valid_share, angle = float(valid[learnt].mean()), per_cent * _rms(error_deg[valid & learnt])
+    yield _wrong_s(case, truth, found)
+    if valid.sum() > 30 * case.scenario.radio.rate_hz:
+        yield Figure("in2std", float(np.mean((error_deg <= 2 * std_deg)[valid])), 0.9, True)
+    if (misses := list(_turn_misses(case, truth, events))) or case.needs_turn:
+        yield Figure("turn", max(misses, default=np.inf), 1)
+    if case.excusing_events:
+        is_told = any(event.kind in case.excusing_events for event in events)
+        yield Figure("right-or-told", float(is_told or (valid_share > 0.97 and angle < 5)), 1, True)
+        return
+    if not case.sensor_drifts:
+        ends_s = [event.end_s for event in events if event.kind is Kind.SENSOR_FAULT]
+        yield Figure("false-faults", sum(end_s is None or end_s > case.settled_s for end_s in ends_s), 0)
+    yield Figure("valid", valid_share, case.least_valid, True)
+    if valid_share:
+        yield Figure("angle%", angle, case.angle_limit)
+        yield Figure("std%", per_cent * float(np.median(std_deg[valid & learnt])), 2 * case.angle_limit)
+    yield from cause_figures(case, truth, flags)
+
+
+def _turn_misses(case: Case, truth: Columns, events: Sequence[Event]) -> Iterator[float]:
+    """How far off each advised azimuth leaves the last minute's mean, over what its error bar allows."""
+    width_deg = case.scenario.beamwidth_deg
+    right_deg = truth["az_deg"][truth["time_s"] > truth["time_s"][-1] - 60].mean()
+    for event in events:
+        if turn := event.realignment.azimuth if event.realignment else None:
+            left_over_deg = right_deg + (turn.by_deg if turn.direction == "right" else -turn.by_deg)
+            yield float(
+                abs(left_over_deg) / np.clip(1.5 * turn.within_deg, 0.05 * width_deg, 0.3 * width_deg)
+            )

@@ -1,4 +1,4 @@
-"""Random draws of every situation that the two-axis model must hold through."""
+"""Random draws of the situations that the two-axis model must hold through, on an ideal radio."""
 
 import math
 from collections.abc import Callable
@@ -10,6 +10,7 @@ from scipy.spatial.transform import Rotation
 from swaywatch.shared.messages.channels import CHANNELS
 from swaywatch.shared.simulation.link import Fade, Fault, Radio, Scenario
 from swaywatch.shared.simulation.motion import ROLL, TILT, TWIST, Axis, Mast, Mode, Shift
+from swaywatch.shared.simulation.receiver import Poll
 
 Rng = np.random.Generator
 _ACCEL: tuple[str, ...] = CHANNELS[:3]
@@ -30,16 +31,19 @@ class Case:
     # θ cannot be known in these spans: no gyro, no RSSI, or the 20 s after a reboot. Only honesty is judged.
     excused_s: tuple[tuple[float, float], ...] = ()
     reboot_s: float | None = None
+    settled_s: float = 20  # the time to learn in
+    false_limit: float = 0.02
+    need_not_find: tuple[str, ...] = ()  # causes that the level does not show
 
 
-def _axis(values: np.ndarray) -> Axis:
+def as_axis(values: np.ndarray) -> Axis:
     return float(values[0]), float(values[1]), float(values[2])
 
 
-def _base(rng: Rng, width_deg: float | None = None) -> Scenario:
+def any_link(rng: Rng, width_deg: float | None = None) -> Scenario:
     radio = Radio(
-        mounting_deg=_axis(Rotation.random(rng=rng).as_rotvec(degrees=True)),
-        gyro_bias_dps=_axis(rng.uniform(-3, 3, 3)),
+        mounting_deg=as_axis(Rotation.random(rng=rng).as_rotvec(degrees=True)),
+        gyro_bias_dps=as_axis(rng.uniform(-3, 3, 3)),
         timing_std_s=rng.uniform(0, 1e-3),
         lever_m=rng.uniform(1, 8),
         rssi_lag_s=rng.uniform(-0.005, 0.012),
@@ -52,12 +56,14 @@ def _base(rng: Rng, width_deg: float | None = None) -> Scenario:
 
 def _steady(rng: Rng, size: float, offset: float, hz: tuple[float, float] = (0.6, 3.5)) -> Scenario:
     """About one axis: twist, tilt or between them. The offset lies along the sway, where it shows."""
-    base, angle = _base(rng), rng.choice([0, math.pi / 2, rng.uniform(0, math.pi)])
+    base, angle = any_link(rng), rng.choice([0, math.pi / 2, rng.uniform(0, math.pi)])
     axis = np.array([0, math.cos(angle), math.sin(angle)])
     mode = Mode(
-        _axis(axis), rng.uniform(*hz), size * base.beamwidth_deg, driven_s=((rng.uniform(2, 8), math.inf),)
+        as_axis(axis), rng.uniform(*hz), size * base.beamwidth_deg, driven_s=((rng.uniform(2, 8), math.inf),)
     )
-    return replace(base, mast=Mast((mode,), _axis(axis * offset * base.beamwidth_deg * rng.choice([-1, 1]))))
+    return replace(
+        base, mast=Mast((mode,), as_axis(axis * offset * base.beamwidth_deg * rng.choice([-1, 1])))
+    )
 
 
 def _gusts(
@@ -80,7 +86,7 @@ def _gusts(
 
 
 def _wind(rng: Rng, width_deg: float | None = None, **radio: object) -> Scenario:
-    base = _base(rng, width_deg)
+    base = any_link(rng, width_deg)
     return replace(base, mast=_gusts(rng, base.beamwidth_deg), radio=replace(base.radio, **radio))  # type: ignore[arg-type]
 
 
@@ -99,7 +105,7 @@ def _several_modes(rng: Rng) -> Case:
 
 
 def _changing_axis(rng: Rng) -> Case:
-    base, spells = _base(rng), [((5.0, 13.0), (74.0, 82.0)), ((28.0, 36.0), (47.0, 55.0))]
+    base, spells = any_link(rng), [((5.0, 13.0), (74.0, 82.0)), ((28.0, 36.0), (47.0, 55.0))]
     axes, width_deg = [TWIST, TILT][:: rng.choice([1, -1])], base.beamwidth_deg
     modes = tuple(
         Mode(
@@ -112,7 +118,7 @@ def _changing_axis(rng: Rng) -> Case:
 
 
 def _roll(rng: Rng) -> Case:
-    base = _base(rng)
+    base = any_link(rng)
     mode = Mode(ROLL, rng.uniform(0.7, 2.5), rng.uniform(0.3, 0.7) * base.beamwidth_deg)
     return Case(_rain(rng, replace(base, mast=Mast((mode,)))))
 
@@ -141,10 +147,10 @@ def _gaps(rng: Rng) -> Case:
 
 
 def _knock(rng: Rng) -> Case:
-    base, angle, at_s = _base(rng), rng.uniform(0, 2 * math.pi), rng.uniform(40, 90)
+    base, angle, at_s = any_link(rng), rng.uniform(0, 2 * math.pi), rng.uniform(40, 90)
     turn_deg = rng.uniform(0.3, 0.55) * base.beamwidth_deg * np.array([0, math.cos(angle), math.sin(angle)])
     mast = Mast(
-        _gusts(rng, base.beamwidth_deg, 0.07).modes, shifts=(Shift(at_s, at_s + 0.4, _axis(turn_deg)),)
+        _gusts(rng, base.beamwidth_deg, 0.07).modes, shifts=(Shift(at_s, at_s + 0.4, as_axis(turn_deg)),)
     )
     return Case(replace(base, mast=mast))
 
@@ -157,7 +163,7 @@ def _oval_beam(rng: Rng) -> Case:
 
 
 def _far_end(rng: Rng) -> Case:
-    base = _base(rng)
+    base = any_link(rng)
     return Case(replace(base, far_mast=_gusts(rng, base.beamwidth_deg)))
 
 
@@ -175,7 +181,7 @@ def _mid_motion(rng: Rng) -> Case:
 
 
 def _long_calm(rng: Rng, hours: float = 2, bend_deg: float = 0.0) -> Case:
-    base, end_s = _base(rng), 3600 * hours
+    base, end_s = any_link(rng), 3600 * hours
     mast = _gusts(rng, base.beamwidth_deg, driven_s=((3, 90), (end_s - 90, math.inf)))
     bends = (
         Shift(0, end_s / 2, (bend_deg / 2, bend_deg, 0)),
@@ -211,7 +217,7 @@ SITUATIONS: dict[str, Callable[[Rng], Case]] = {
     "several-modes": _several_modes,
     "changing-axis": _changing_axis,
     "roll-in-rain": _roll,
-    "rain": lambda rng: Case(_rain(rng, _base(rng))),
+    "rain": lambda rng: Case(_rain(rng, any_link(rng))),
     "sway-in-rain": lambda rng: Case(_rain(rng, _steady(rng, 0.45, 0.15))),
     "deep-fade": _deep_fade,
     "wind": lambda rng: Case(_wind(rng), gusty=True),
@@ -229,7 +235,7 @@ SITUATIONS: dict[str, Callable[[Rng], Case]] = {
     "sun": lambda rng: _long_calm(rng, 10, rng.uniform(0.1, 0.3) * rng.choice([-1, 1])),
     "sample-rates": lambda rng: Case(_wind(rng, rate_hz=rng.choice([50, 62.5, 104, 200, 400])), gusty=True),
     "slow-rssi": lambda rng: Case(
-        _wind(rng, rssi_every=int(rng.choice([2, 5, 10])), holds_rssi=rng.random() < 0.5)
+        _wind(rng, poll=Poll(rng.choice([0.02, 0.05, 0.1]), holds=rng.random() < 0.5))
     ),
     "dead-accelerometer": lambda rng: Case(
         _wind(rng, faults=(Fault(_ACCEL, 0, math.inf, rng.random() < 0.5),))
@@ -239,8 +245,3 @@ SITUATIONS: dict[str, Callable[[Rng], Case]] = {
     "saturation": _saturation,
     "reboot": _reboot,
 }
-
-
-def draw(run: int) -> tuple[str, Case]:
-    name = list(SITUATIONS)[run % len(SITUATIONS)]
-    return name, SITUATIONS[name](np.random.default_rng([3, run]))

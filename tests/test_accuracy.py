@@ -14,7 +14,7 @@ MOST_MISSES = 3
 
 
 def test_one_run_of_each_short_situation():
-    runs = dict(run_one(run) for run, name in enumerate(SITUATIONS) if name not in HOURS_LONG)
+    runs = {name: run_one(name, run) for run, name in enumerate(SITUATIONS) if name not in HOURS_LONG}
     missed = [(name, figure) for name, figures in runs.items() for figure in figures if not figure.holds]
     assert len(runs) == len(SITUATIONS) - len(HOURS_LONG)
     assert [name for name, figure in missed if figure.name == "wrong_s"] == []

@@ -2,8 +2,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from benchmarks.accuracy import simulate
-from benchmarks.situations import draw
+from benchmarks.draws import draw, simulate
 from swaywatch.api._pipeline import run_samples
 from swaywatch.shared.messages.links import Link
 from swaywatch.shared.messages.topics import Topic
@@ -25,7 +24,7 @@ def test_a_calm_link_can_publish_summaries_only_and_wakes_within_a_frame():
 
 def test_a_calm_after_wind_puts_no_ripple_on_the_path():
     """In this draw, a lag that strays once the wind has dropped would multiply the gyro's noise."""
-    case = draw(49)[1]
+    case = draw("long-calm", 49)
     blocks = simulate(replace(case, seconds=165), 49)[0]
     turns = run_samples({"a": (Link(pattern=case.scenario.datasheet), blocks)})
     calm = [row for turn in turns for row in turn.items[Topic.THETA_SUMMARY] if row.second >= 140]

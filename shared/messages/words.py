@@ -1,8 +1,41 @@
-"""Realignment advice as a phrase. Events, verdicts and reports all say it this way."""
+"""Realignment advice and the set-up in words. Events, verdicts, reports and pages all say it this way."""
 
 import math
+from typing import NamedTuple
 
-from swaywatch.shared.messages.results import Realignment, Turn
+from swaywatch.shared.messages.results import Realignment, SetUpStatus, Turn
+
+
+class StatusWords(NamedTuple):
+    headline: str
+    detail: str  # what is missing, and what to do about it
+
+
+SET_UP_WORDS = {
+    SetUpStatus.SOUND: StatusWords("All is well", "The gyro and the level agree."),
+    SetUpStatus.LEARNING: StatusWords(
+        "Still learning",
+        "More than one delay or offset still fits the level, so no turn can be advised yet. "
+        "More gusts, or faster polls, will decide.",
+    ),
+    SetUpStatus.NEEDS_WIND: StatusWords(
+        "Waiting for wind",
+        "No sway has yet moved the level enough to check it against the gyro.",
+    ),
+    SetUpStatus.NO_LEVEL: StatusWords(
+        "No level",
+        "The radio's level is missing, so where the dish rests is unknown. Check the poller or its log.",
+    ),
+    SetUpStatus.NO_GYRO: StatusWords(
+        "No gyro",
+        "The gyro gives no usable readings, so this end's sway is unknown. Check the IMU and its cable.",
+    ),
+    SetUpStatus.DISAGREES: StatusWords(
+        "The gyro and the level disagree",
+        "They cannot both be right, so do not turn the dish on this evidence. Check the gyro's range, unit "
+        "and axes, the two clocks, the antenna's pattern, and that the IMU is fixed to this dish.",
+    ),
+}
 
 
 def turns_in_words(realignment: Realignment) -> str:

@@ -17,7 +17,8 @@ Span = tuple[float, float]
 # The RMS sway of each mode.
 WIND, LIGHT_WIND, BREEZE = (0.11, 0.18), (0.05, 0.09), (0.02, 0.035)
 _ALIGNED = (0.0, 0.3)
-_STEPS_DB = (0.1, 0.3, 0.5, 1.0)
+COSTLY_OFFSET = (0.38, 0.8)  # 1.7 to 9 dB
+STEPS_DB = (0.1, 0.3, 0.5, 1.0)
 _EBAND_SHARE = 0.2  # of the draws whose kind names no band
 
 
@@ -35,7 +36,7 @@ def _log_uniform(rng: Rng, low: float, high: float) -> float:
     return math.exp(rng.uniform(math.log(low), math.log(high)))
 
 
-def _any_way(rng: Rng, size_deg: float) -> Axis:
+def any_way(rng: Rng, size_deg: float) -> Axis:
     """A turn of the beam in any direction."""
     bearing_rad = rng.uniform(0, 2 * math.pi)
     return 0.0, size_deg * math.sin(bearing_rad), size_deg * math.cos(bearing_rad)
@@ -78,7 +79,7 @@ def windy(
     climb_deg = base.climb_deg if climb_deg is None else climb_deg
     mast = Mast(
         _modes(rng, base.beamwidth_deg, sway, climb_deg),
-        _any_way(rng, base.beamwidth_deg * rng.uniform(*offset)),
+        any_way(rng, base.beamwidth_deg * rng.uniform(*offset)),
         gustiness=rng.uniform(0, 0.3),
     )
     return replace(
@@ -141,28 +142,28 @@ def _becalmed(rng: Rng, scenario: Scenario) -> Scenario:
     return replace(scenario, mast=replace(scenario.mast, modes=modes))
 
 
-def _knocked(rng: Rng, scenario: Scenario, when_s: Span = (40, 110)) -> Scenario:
-    """Whatever the offset was, the knock leaves one that costs 1.7 to 9 dB, in any direction."""
+def knocked(rng: Rng, scenario: Scenario, when_s: Span = (40, 110)) -> Scenario:
+    """Whatever the offset was, the knock leaves a costly one, in any direction."""
     at_s, width_deg = rng.uniform(*when_s), scenario.beamwidth_deg
     before_deg = np.multiply(scenario.mast.offset_deg, 0.4)
-    turn_deg = _any_way(rng, width_deg * rng.uniform(0.38, 0.8)) - before_deg
+    turn_deg = any_way(rng, width_deg * rng.uniform(*COSTLY_OFFSET)) - before_deg
     turn_deg[0] = 0.1 * width_deg * rng.normal()
     aligned = replace(scenario, mast=replace(scenario.mast, offset_deg=as_axis(before_deg)))
     return _shifted(aligned, Shift(at_s, at_s + rng.uniform(0.15, 1.0), as_axis(turn_deg)))
 
 
 def _knock_in_calm(rng: Rng) -> FieldCase:
-    return FieldCase(_knocked(rng, _becalmed(rng, windy(rng)), (140, 200)), 300, needs_turn=True)
+    return FieldCase(knocked(rng, _becalmed(rng, windy(rng)), (140, 200)), 300, needs_turn=True)
 
 
 def _late_knock(rng: Rng) -> FieldCase:
     scenario = _late(rng, (0.1, 0.6), _fast_poll(rng), LIGHT_WIND)
-    return FieldCase(_knocked(rng, scenario), 300, 2.5, needs_turn=True)
+    return FieldCase(knocked(rng, scenario), 300, 2.5, needs_turn=True)
 
 
 def _polled_knock(rng: Rng) -> FieldCase:
     scenario = _late(rng, (0, 0.3), poll(rng, 1.0, rng.random() < 0.3), (0.06, 0.14), rssi_step_db=1.0)
-    return FieldCase(_knocked(rng, scenario), 420, 6, needs_turn=True)
+    return FieldCase(knocked(rng, scenario), 420, 6, needs_turn=True)
 
 
 def _slow_late_coarse(rng: Rng) -> FieldCase:
@@ -171,23 +172,23 @@ def _slow_late_coarse(rng: Rng) -> FieldCase:
 
 
 def _polled_1hz(rng: Rng) -> FieldCase:
-    period_s, step_db = rng.choice([0.5, 1.0], p=[0.2, 0.8]), rng.choice(_STEPS_DB, p=[0.1, 0.1, 0.2, 0.6])
+    period_s, step_db = rng.choice([0.5, 1.0], p=[0.2, 0.8]), rng.choice(STEPS_DB, p=[0.1, 0.1, 0.2, 0.6])
     return FieldCase(windy(rng, poll=poll(rng, period_s), rssi_step_db=step_db), 420, 4)
 
 
 def _polled_slow(rng: Rng) -> FieldCase:
     every = poll(rng, rng.choice([2.0, 5.0, 10.0]), rng.random() < 0.3)
-    return FieldCase(windy(rng, poll=every, rssi_step_db=rng.choice(_STEPS_DB)), 900, 4)
+    return FieldCase(windy(rng, poll=every, rssi_step_db=rng.choice(STEPS_DB)), 900, 4)
 
 
 def _polled_held(rng: Rng) -> FieldCase:
-    scenario = windy(rng, poll=poll(rng, 1.0, holds=True), rssi_step_db=rng.choice(_STEPS_DB))
+    scenario = windy(rng, poll=poll(rng, 1.0, holds=True), rssi_step_db=rng.choice(STEPS_DB))
     return FieldCase(_in_rain(rng, scenario, 420), 420, 5)
 
 
 def _polled_eband_rain(rng: Rng) -> FieldCase:
     every = poll(rng, rng.choice([0.1, 0.2, 0.5]), rng.random() < 0.3)
-    scenario = windy(rng, eband=True, poll=every, rssi_step_db=rng.choice(_STEPS_DB))
+    scenario = windy(rng, eband=True, poll=every, rssi_step_db=rng.choice(STEPS_DB))
     return FieldCase(_in_rain(rng, scenario, 300), 300, 3)
 
 
@@ -201,7 +202,7 @@ def _soft_bracket(rng: Rng) -> FieldCase:
     size_deg = scenario.beamwidth_deg * rng.uniform(0.015, 0.045)
     bracket = replace(
         scenario.mast.modes[0],
-        axis=_any_way(rng, 1),
+        axis=any_way(rng, 1),
         hz=rng.uniform(5, 12),
         size_deg=size_deg,
         moves_imu=False,
@@ -231,7 +232,7 @@ def _twins(rng: Rng) -> Scenario:
         replace(mode, hz=mode.hz * rng.uniform(0.95, 1.05), size_deg=mode.size_deg * rng.uniform(0.6, 1.1))
         for mode in scenario.mast.modes
     )
-    offset_deg = _any_way(rng, scenario.beamwidth_deg * rng.uniform(0, 0.2))
+    offset_deg = any_way(rng, scenario.beamwidth_deg * rng.uniform(0, 0.2))
     return replace(scenario, far_mast=replace(scenario.mast, modes=modes, offset_deg=offset_deg))
 
 
@@ -250,7 +251,7 @@ def _multipath(rng: Rng) -> FieldCase:
 
 def _gale_lean(rng: Rng) -> FieldCase:
     scenario = windy(rng, (0.07, 0.14), eband=rng.random() < 0.5)
-    lean_deg = np.array(_any_way(rng, scenario.beamwidth_deg * rng.uniform(0.25, 0.5)))
+    lean_deg = np.array(any_way(rng, scenario.beamwidth_deg * rng.uniform(0.25, 0.5)))
     leans = (
         Shift(at_s, at_s + rng.uniform(10, 40), as_axis(sign * lean_deg))
         for at_s, sign in ((rng.uniform(80, 140), 1), (rng.uniform(230, 260), -1))
@@ -275,7 +276,7 @@ FIELD: dict[str, Callable[[Rng], FieldCase]] = {
     ),
     "slow-late-coarse": _slow_late_coarse,
     "polled-10hz": lambda rng: FieldCase(
-        windy(rng, poll=_fast_poll(rng), rssi_step_db=rng.choice(_STEPS_DB)), angle_limit=2
+        windy(rng, poll=_fast_poll(rng), rssi_step_db=rng.choice(STEPS_DB)), angle_limit=2
     ),
     "polled-1hz": _polled_1hz,
     "polled-slow": _polled_slow,
@@ -297,7 +298,7 @@ FIELD: dict[str, Callable[[Rng], FieldCase]] = {
     "multipath": _multipath,
     "gale-lean": _gale_lean,
     "sloping-path": lambda rng: FieldCase(windy(rng, climb_deg=rng.uniform(5, 25) * rng.choice([-1, 1]))),
-    "knock-in-wind": lambda rng: FieldCase(_knocked(rng, windy(rng, (0.05, 0.15))), 300, needs_turn=True),
+    "knock-in-wind": lambda rng: FieldCase(knocked(rng, windy(rng, (0.05, 0.15))), 300, needs_turn=True),
     "knock-in-calm": _knock_in_calm,
     "late-knock": _late_knock,
     "polled-knock": _polled_knock,

@@ -7,13 +7,14 @@ import numpy as np
 import polars as pl
 import pytest
 
-from benchmarks.knocks import draw, events_of, follow
+from benchmarks.knocks import follow
 from swaywatch.api import analyze
 from swaywatch.shared.messages.channels import CHANNELS
 from swaywatch.shared.messages.models import SensorAxis
 from swaywatch.shared.messages.results import Action, Realignment
 from swaywatch.shared.simulation.link import Fault, Radio, Scenario
 from swaywatch.shared.simulation.motion import TILT, TWIST, Mast, Mode, Shift
+from tests.support.knocks import draw, events_of
 from tests.support.streams import analysed
 
 KNOCKED = Path(__file__).parents[3] / "shared/proving/cases/knocked"

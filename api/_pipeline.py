@@ -3,7 +3,7 @@
 import heapq
 import sys
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -49,10 +49,12 @@ class Turn:
         return Turn(items, self.counts)
 
 
-def run_samples(radios: Mapping[str, tuple[Link, Iterable[Samples]]]) -> Iterator[Turn]:
+def run_samples(
+    radios: Mapping[str, tuple[Link, Iterable[Samples]]], services: Sequence[Service[Any]] = SERVICES
+) -> Iterator[Turn]:
     """Each link's id, with its settings and its samples."""
     turns = [Turn()]
-    log = MemoryLog(SERVICES, lambda out: turns[0].add(out))
+    log = MemoryLog(services, lambda out: turns[0].add(out))
 
     log.partitions[INGEST.name].state.limits_floods = False
 

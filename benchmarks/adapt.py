@@ -50,7 +50,7 @@ def advise(run: Run, modem: Modem, per_block: int) -> Comparison:
 def coverage(run: Run, questions: Iterable[Question]) -> dict[Question, tuple[float, float]]:
     """The share of bounds that the level fell below, and their median distance under its lowest in dB."""
     link, samples = run
-    blocks, questions = list(theta_blocks(link, samples, 10)), list(questions)
+    blocks, questions = [block[:2] for block in theta_blocks(link, samples, 10)], list(questions)
     time_s = np.concatenate([frame.samples.time_us for frame, _ in blocks]) / US_PER_S
     level_dbm = np.concatenate([frame.samples.values[:, LEVEL] for frame, _ in blocks])
     tracker, spare_db = Tracker(LINK_ID, blocks[0][1].epoch, link.beam), defaultdict(list)

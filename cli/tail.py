@@ -14,7 +14,7 @@ from swaywatch.shared.errors import InputError
 from swaywatch.shared.kafka.broker import Broker
 from swaywatch.shared.kafka.subscriber import subscribe
 from swaywatch.shared.messages.batches import BATCHED_TOPICS
-from swaywatch.shared.messages.channels import CHANNELS, US_PER_S, Samples
+from swaywatch.shared.messages.channels import CHANNELS, LOG_CHANNELS, US_PER_S, Samples
 from swaywatch.shared.messages.radio import decode_record
 from swaywatch.shared.messages.results import Theta
 from swaywatch.shared.messages.samples import Frame, SampleItem
@@ -48,8 +48,8 @@ def _rows(table: pl.DataFrame, link: str, **more: int) -> bytes:
     return table.select(pl.lit(link).alias("link"), pl.all(), *labels).write_ndjson().encode()
 
 
-def _samples_table(samples: Samples) -> pl.DataFrame:
-    channels = dict(zip(CHANNELS, np.ascontiguousarray(samples.values.T), strict=True))
+def _samples_table(samples: Samples, names: tuple[str, ...] = CHANNELS) -> pl.DataFrame:
+    channels = dict(zip(names, np.ascontiguousarray(samples.values.T), strict=True))
     return pl.DataFrame({"time_s": samples.time_us / US_PER_S, **channels}, nan_to_null=True)
 
 
@@ -59,7 +59,7 @@ def _theta(block: Theta) -> bytes:
 
 def _sample_item(item: SampleItem) -> bytes:
     if isinstance(item, Frame):
-        return _rows(_samples_table(item.samples), item.link, epoch=item.epoch)
+        return _rows(_samples_table(item.samples, LOG_CHANNELS), item.link, epoch=item.epoch)
     return _json(item)
 
 

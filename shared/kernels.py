@@ -19,7 +19,7 @@ import numpy as np
 from numba.core import caching
 
 from swaywatch.shared.arrays import Octets
-from swaywatch.shared.messages.batches import TARGET_RECORD_BYTES, VERSION
+from swaywatch.shared.messages.batches import SAMPLES_VERSION, TARGET_RECORD_BYTES
 from swaywatch.shared.messages.links import MAX_ID_BYTES
 from swaywatch.shared.messages.results import (
     FORECAST_KNOTS,
@@ -61,7 +61,7 @@ def _digest(folder: Path) -> str:
         *(path for f in folders for path in sorted(f.rglob("*.py"))),
         *(_SHARED / name for name in constants),
     ]
-    limits = VERSION, TARGET_RECORD_BYTES, MAX_ID_BYTES
+    limits = SAMPLES_VERSION, TARGET_RECORD_BYTES, MAX_ID_BYTES
     layout = repr(
         (list(Reason), THETA_COLUMNS, FORECAST_STEP_S, FORECAST_KNOTS, STRONG_CORRELATION, limits)
     ).encode()

@@ -6,16 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swaywatch.cli.adapt.blocks import LINK_ID
+from swaywatch.cli.adapt.blocks import LINK_ID, Block
 from swaywatch.client._tracker import Tracker
 from swaywatch.services.adapt.adviser import Adviser
 from swaywatch.services.adapt.modem import Modem
 from swaywatch.shared.antenna.beam import Beam
 from swaywatch.shared.arrays import Floats
 from swaywatch.shared.messages.advice import Basis
-from swaywatch.shared.messages.channels import LEVEL, RSSI, TX_POWER, US_PER_S, Samples
-from swaywatch.shared.messages.results import Theta
-from swaywatch.shared.messages.samples import Frame
+from swaywatch.shared.messages.channels import LEVEL, RSSI, US_PER_S, Samples
 
 # A clear sky then carries the default modem's second-highest mode, so that a fade costs something.
 _CLEAR_SNR_DB = 31.0
@@ -41,29 +39,26 @@ def default_noise_dbm(recording: Sequence[Samples]) -> float | None:
     return float(np.percentile(rssi_dbm, 99)) - _CLEAR_SNR_DB if len(rssi_dbm) else None
 
 
-def replay(blocks: Iterable[tuple[Frame, Theta]], beam: Beam, modem: Modem, noise_dbm: float) -> Replay:
+def replay(blocks: Iterable[Block], beam: Beam, modem: Modem, noise_dbm: float) -> Replay:
     rows = np.fromiter(_rows(blocks, beam, modem, noise_dbm), _ROW)
     return Replay(*(rows[name].copy() for name in Replay._fields))
 
 
-def _rows(
-    blocks: Iterable[tuple[Frame, Theta]], beam: Beam, modem: Modem, noise_dbm: float
-) -> Iterator[tuple[float, ...]]:
+def _rows(blocks: Iterable[Block], beam: Beam, modem: Modem, noise_dbm: float) -> Iterator[tuple[float, ...]]:
     tracker, adviser, no_advice = None, Adviser(modem), (0, math.nan, False)
     standing: tuple[int, float, bool] = no_advice
-    for frame, theta in blocks:
+    for frame, theta, recorded_dbm in blocks:
         if tracker is None or tracker.epoch != frame.epoch:
-            tracker, first_dbm, rise_db = Tracker(LINK_ID, frame.epoch, beam), math.nan, 0.0
+            tracker, rise_db = Tracker(LINK_ID, frame.epoch, beam), 0.0
         time_s, rows = (frame.samples.time_us / US_PER_S).tolist(), frame.samples.values.tolist()
-        for at_s, row in zip(time_s, rows, strict=True):
+        for at_s, row, rssi_dbm in zip(time_s, rows, recorded_dbm.tolist(), strict=True):
             # The score is on the RSSI as recorded, so the power control that ingest removed is put back.
-            if not math.isnan(row[TX_POWER]):
-                first_dbm = row[TX_POWER] if math.isnan(first_dbm) else first_dbm
-                rise_db = row[TX_POWER] - first_dbm
+            if not math.isnan(rssi_dbm):
+                rise_db = rssi_dbm - row[LEVEL]
             if at_s == time_s[-1]:
                 tracker.add(theta, at_s)
                 standing = no_advice
                 if advice := adviser.advise(tracker, at_s, at_s - time_s[0], noise_dbm - rise_db):
                     bound_db = advice.snr_bound_db + modem.max_power_dbm - advice.tx_power_dbm
                     standing = advice.mode, bound_db, advice.basis is Basis.PREDICTIVE
-            yield at_s, round(row[LEVEL] + rise_db, _DECIMALS) - noise_dbm, *standing
+            yield at_s, round(rssi_dbm, _DECIMALS) - noise_dbm, *standing

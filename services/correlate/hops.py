@@ -14,6 +14,7 @@ import numpy as np
 from swaywatch.services.correlate.split import CLEAR_SKY, PATH_FADE_DB, below_clear_db
 from swaywatch.shared.kernels import Fields, inner, kernel
 from swaywatch.shared.messages.results import EndSecond, HopEnd, HopSecond
+from swaywatch.shared.runtime.formats import Records
 
 # How far one end may run ahead of the other and still be paired.
 MOST_WAITING_S = 600
@@ -30,6 +31,7 @@ _SEEN = np.dtype(
 _PACKED, _SECOND = struct.Struct("<qi5f3?"), struct.Struct("<q")
 # Of the level with both ends' losses removed.
 _CLEAR = np.dtype([("epoch", "<i8"), ("sky", CLEAR_SKY)])
+STORED_HOPS = Records("hops.*.*.clear", _CLEAR), Records("hops.*.*.waiting", _SEEN)
 
 # Whether it is blamed, and the fields of a HopEnd from `valid` on, with NaN for None.
 _Figures = tuple[bool, bool, float, float, float, float]

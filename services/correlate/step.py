@@ -4,13 +4,15 @@ import msgspec
 from msgspec.structs import replace
 
 from swaywatch.services.correlate.events.spells import Events
-from swaywatch.services.correlate.hops import Hop
+from swaywatch.services.correlate.hops import STORED_HOPS, Hop
+from swaywatch.services.correlate.seconds import STATE
 from swaywatch.services.correlate.track import Track
 from swaywatch.shared.bulk.follow import followed_links
-from swaywatch.shared.bulk.gather import By, Ending, Seconds
+from swaywatch.shared.bulk.gather import STORED_SECONDS, By, Ending, Seconds
 from swaywatch.shared.messages.results import Summary
 from swaywatch.shared.messages.samples import Settings
 from swaywatch.shared.messages.topics import Topic
+from swaywatch.shared.runtime.formats import Format, Records
 from swaywatch.shared.runtime.join import Join
 from swaywatch.shared.runtime.step import Cursor, Inputs, LinkStatus, Outbox, Service
 
@@ -109,6 +111,7 @@ SERVICE = Service(
     state_topic=Topic.CORRELATE_STATE,
     state_type=CorrelateState,
     step=step,
+    format=Format(2, [*STORED_SECONDS, *STORED_HOPS, Records("tracks.*.state", STATE)]),
     links=_links,
     gather_ms=250,
 )

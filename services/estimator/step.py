@@ -2,9 +2,10 @@
 
 import msgspec
 
-from swaywatch.services.estimator.single_axis.model import SingleAxis
+from swaywatch.services.estimator.single_axis.model import ROW, SingleAxis
 from swaywatch.services.estimator.two_axis.frames import run_frames
 from swaywatch.services.estimator.two_axis.model import TwoAxis, no_filters
+from swaywatch.services.estimator.two_axis.state import STATE
 from swaywatch.shared.arrays import Octets
 from swaywatch.shared.bulk.follow import Follower, followed_links
 from swaywatch.shared.bulk.packer import Packer
@@ -14,6 +15,7 @@ from swaywatch.shared.messages.params import Params, TwoAxisParams
 from swaywatch.shared.messages.results import Theta
 from swaywatch.shared.messages.samples import Eviction, Frame, Settings
 from swaywatch.shared.messages.topics import Topic
+from swaywatch.shared.runtime.formats import Format, Records
 from swaywatch.shared.runtime.join import Join
 from swaywatch.shared.runtime.step import Inputs, Outbox, Service
 
@@ -137,6 +139,7 @@ SERVICE = Service(
     state_topic=Topic.ESTIMATOR_STATE,
     state_type=EstimatorState,
     step=step,
+    format=Format(1, [Records("filters", STATE), Records("tracks.*.model.rows", ROW)]),
     gather_ms=0,  # ingest has gathered already
     links=followed_links,
 )

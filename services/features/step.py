@@ -4,11 +4,13 @@ import msgspec
 
 from swaywatch.services.features.single_axis.model import SingleAxis
 from swaywatch.services.features.two_axis.model import TwoAxis
-from swaywatch.shared.bulk.gather import By, Ending, Seconds
+from swaywatch.services.features.two_axis.state import STATE
+from swaywatch.shared.bulk.gather import STORED_SECONDS, By, Ending, Seconds
 from swaywatch.shared.messages.links import Link
 from swaywatch.shared.messages.models import Model
 from swaywatch.shared.messages.samples import Settings
 from swaywatch.shared.messages.topics import Topic
+from swaywatch.shared.runtime.formats import Format, Records, logged_samples
 from swaywatch.shared.runtime.step import Inputs, Outbox, Service
 
 # Reading a member off its enum is slow.
@@ -67,5 +69,13 @@ SERVICE = Service(
     state_topic=Topic.FEATURES_STATE,
     state_type=FeaturesState,
     step=step,
+    format=Format(
+        2,
+        [
+            *STORED_SECONDS,
+            Records("tracks.*.model.state", STATE),
+            logged_samples("tracks.*.model.history.values", since=2),
+        ],
+    ),
     gather_ms=200,
 )

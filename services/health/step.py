@@ -7,6 +7,7 @@ from swaywatch.shared.errors import InputError
 from swaywatch.shared.messages.links import decode_link
 from swaywatch.shared.messages.samples import Eviction, Frame
 from swaywatch.shared.messages.topics import Topic
+from swaywatch.shared.runtime.formats import Format, logged_samples
 from swaywatch.shared.runtime.step import Inputs, Outbox, Record, Service
 
 MAX_LINKS_IN_PARTITION = 20_000
@@ -78,6 +79,7 @@ SERVICE = Service(
     state_topic=Topic.HEALTH_STATE,
     state_type=HealthState,
     step=step,
+    format=Format(2, [logged_samples("masts.*.stream.values", since=2)]),
     gather_ms=500,
     read_first=Topic.LINKS,
     may_skip=True,

@@ -29,6 +29,7 @@ from swaywatch.shared.messages.channels import (
     IMU,
     LATEST_TIME_S,
     LEVEL,
+    LEVEL_AGE,
     TX_POWER,
     US_PER_S,
     VALUE_BYTES,
@@ -173,6 +174,7 @@ def _pass_frame(
     for k in range(count):
         in_first += time_us[k] < (second + 1) * US_PER_S
         values[k, LEVEL] -= s.rise_db
+        values[k, LEVEL_AGE] = 0
         for channel in range(WIDTH):
             # One kind of NaN, as `decode_record` gives.
             values[k, channel] = math.nan if math.isnan(values[k, channel]) else values[k, channel]

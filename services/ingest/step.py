@@ -5,12 +5,13 @@ from itertools import accumulate
 
 from swaywatch.services.ingest.admission import Admission, enter
 from swaywatch.services.ingest.state import IngestState
-from swaywatch.services.ingest.steady import pass_records
+from swaywatch.services.ingest.steady import LANE, pass_records
 from swaywatch.shared.bulk.packer import Packer
 from swaywatch.shared.errors import InputError
 from swaywatch.shared.messages.links import decode_link
 from swaywatch.shared.messages.samples import Eviction, SampleItem, Settings, Silence
 from swaywatch.shared.messages.topics import Topic
+from swaywatch.shared.runtime.formats import Format, Records
 from swaywatch.shared.runtime.step import Inputs, LinkStatus, Outbox, Record, Service
 
 SILENCE_MS = 3_000
@@ -96,6 +97,7 @@ SERVICE = Service(
     state_topic=Topic.INGEST_STATE,
     state_type=IngestState,
     step=step,
+    format=Format(1, [Records("lanes", LANE)]),
     gather_ms=40,
     links=_links,
     read_first=Topic.LINKS,

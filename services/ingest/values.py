@@ -13,6 +13,7 @@ from swaywatch.shared.messages.channels import (
     GYRO,
     IMU,
     LEVEL,
+    LEVEL_AGE,
     RSSI,
     TEMP,
     TX_POWER,
@@ -95,4 +96,5 @@ def remove_power(rows: bytearray, first_dbm: float, rise_db: float) -> tuple[flo
             first_dbm = values[at + TX_POWER] if math.isnan(first_dbm) else first_dbm
             rise_db = values[at + TX_POWER] - first_dbm
         values[at + LEVEL] -= rise_db
+        values[at + LEVEL_AGE] = 0
     return first_dbm, rise_db

@@ -8,7 +8,7 @@ import msgspec
 from swaywatch.shared.arrays import Octets
 from swaywatch.shared.bulk.index import ITEM_BYTES, ITEM_START, index_items
 from swaywatch.shared.errors import InputError
-from swaywatch.shared.messages.batches import Position, decode_batch
+from swaywatch.shared.messages.batches import Position, decode_batch, encode_batch
 from swaywatch.shared.messages.links import MAX_ID_BYTES
 from swaywatch.shared.messages.samples import Eviction, Frame, SampleItem, Settings, Silence
 from swaywatch.shared.messages.topics import Topic
@@ -81,16 +81,19 @@ class Follower:
         while self._samples.records:
             self._record, self._at = self._samples.records[0].value, 0
             is_sound, items = index_items(self._record, *self._samples.seen)
-            if is_sound:
-                self._items = items
-                return items
             try:
-                # For its words, and because a later version must stop the service.
-                decode_batch(Topic.SAMPLES, self._record)
-                raise InputError(f"not a {Topic.SAMPLES} batch as ingest writes one")
+                if not is_sound:
+                    # This converts an earlier version, stops the service at a later one, and names damage.
+                    self._record = encode_batch(Topic.SAMPLES, decode_batch(Topic.SAMPLES, self._record))
+                    is_sound, items = index_items(self._record, *self._samples.seen)
+                if not is_sound:
+                    raise InputError(f"not a {Topic.SAMPLES} batch as ingest writes one")
             except InputError as problem:
                 self._reject(str(problem))
-            self._samples.pop_record()
+                self._samples.pop_record()
+            else:
+                self._items = items
+                return items
         return None
 
     def _reject(self, detail: str) -> None:

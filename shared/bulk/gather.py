@@ -15,7 +15,8 @@ from swaywatch.shared.bulk.roster import HEAD_BYTES, Roster, find, row_type
 from swaywatch.shared.kernels import kernel
 from swaywatch.shared.messages.batches import Position
 from swaywatch.shared.messages.channels import VALUE_BYTES
-from swaywatch.shared.messages.samples import Frame, Settings, Silence
+from swaywatch.shared.messages.samples import Frame, Settings, Silence, from_version_1
+from swaywatch.shared.runtime.formats import Records, Upgrade, logged_samples
 from swaywatch.shared.runtime.step import Cursor, Outbox
 
 # A second of the usual rates. What a faster radio sends beyond that is kept in Python.
@@ -126,6 +127,18 @@ class Seconds(msgspec.Struct):
         epoch, second, count, _ = _START.unpack_from(row, HEAD_BYTES)
         time_us += row[_TIMES_AT : _TIMES_AT + 8 * count]
         return epoch, second, time_us, values + row[_VALUES_AT : _VALUES_AT + VALUE_BYTES * count]
+
+
+def _forget_power(old: np.void, new: np.void) -> None:
+    new["values"] = np.frombuffer(from_version_1(old["values"].tobytes()), np.uint8)
+
+
+# For the format of a service that keeps them as `seconds`.
+STORED_SECONDS = (
+    Records("seconds.open", _OPEN, [Upgrade(2, _forget_power)]),
+    logged_samples("seconds.spilled.*.1", since=2),
+    logged_samples("seconds.ended.*.3", since=2),
+)
 
 
 @kernel

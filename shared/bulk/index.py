@@ -23,6 +23,7 @@ from swaywatch.shared.kernels import Fields, inner, kernel
 from swaywatch.shared.messages.channels import US_PER_S, VALUE_BYTES
 from swaywatch.shared.messages.links import MAX_ID_BYTES
 from swaywatch.shared.messages.radio import MAX_RATE_HZ
+from swaywatch.shared.messages.topics import Topic
 
 # Its position, or without one that of the item before it; and its bytes in the record.
 _ANY = ("offset", "index", "has_position", "start", "stop")
@@ -33,7 +34,7 @@ ITEM_BYTES = ITEM.itemsize
 ITEM_START = struct.Struct("<6q")
 
 FRAME_TAG = constant(b"\x96" + msgspec.msgpack.encode("frame"))
-_OPENING, _MIDDLE = constant(packer.OPENING), constant(packer.MIDDLE)
+_OPENING, _MIDDLE = constant(packer.opening(Topic.SAMPLES)), constant(packer.MIDDLE)
 
 
 @kernel

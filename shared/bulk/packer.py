@@ -8,12 +8,11 @@ import numpy as np
 
 from swaywatch.shared.bulk.msgpack import write_integer
 from swaywatch.shared.kernels import Fields, inner
-from swaywatch.shared.messages.batches import TARGET_RECORD_BYTES, VERSION, Position
+from swaywatch.shared.messages.batches import TARGET_RECORD_BYTES, Position, version_of
 from swaywatch.shared.messages.topics import Topic
 from swaywatch.shared.runtime.step import Outbox
 
-# What lies before the list of positions, and between that and the list of items.
-OPENING = b"\x83" + b"".join(map(msgspec.msgpack.encode, ("v", VERSION, "positions")))
+# What lies between the list of positions and the list of items.
 MIDDLE = msgspec.msgpack.encode("items")
 
 _MOST_ITEMS = 4_000
@@ -30,6 +29,11 @@ PACKED = np.dtype(
 _ENDS = struct.Struct("<3q")
 _POSITIONS_AT, _ITEMS_AT = (PACKED.fields[name][1] for name in ("positions", "items"))  # type: ignore[index]
 _encode = msgspec.msgpack.encode
+
+
+def opening(topic: Topic) -> bytes:
+    """What lies before the list of positions."""
+    return b"\x83" + b"".join(map(_encode, ("v", version_of(topic), "positions")))
 
 
 class Packer:
@@ -62,7 +66,7 @@ class Packer:
             array = bytes([0x90 | count]) if count < 16 else b"\xdc" + count.to_bytes(2)
             positions = self._bytes[_POSITIONS_AT : _POSITIONS_AT + positions_end]
             items = self._bytes[_ITEMS_AT : _ITEMS_AT + items_end]
-            value = b"".join((OPENING, array, positions, MIDDLE, array, items))
+            value = b"".join((opening(self._topic), array, positions, MIDDLE, array, items))
             self._out.packed.append((self._topic, count, value))
             _ENDS.pack_into(self._bytes, 0, 0, 0, 0)
 

@@ -18,11 +18,11 @@ from swaywatch.shared.messages.health import MastHealth
 from swaywatch.shared.messages.levels import LevelLabel
 from swaywatch.shared.messages.params import Params
 from swaywatch.shared.messages.results import Causes, EndSecond, Event, HopSecond, Summary, Theta
-from swaywatch.shared.messages.samples import SampleItem, check_frames
+from swaywatch.shared.messages.samples import Frame, SampleItem, check_frames, from_version_1
 from swaywatch.shared.messages.topics import Topic
 from swaywatch.shared.messages.tracks import TrackEstimate
 
-VERSION = 1
+VERSION, SAMPLES_VERSION = 1, 2
 # Brokers refuse records over 1 MB by default.
 TARGET_RECORD_BYTES = 500_000
 
@@ -63,13 +63,23 @@ _DECODERS = {topic: codec.Decoder(batch) for topic, (codec, batch) in _FORMATS.i
 BATCHED_TOPICS = frozenset(_FORMATS)
 
 
+def version_of(topic: Topic) -> int:
+    return SAMPLES_VERSION if topic == Topic.SAMPLES else VERSION
+
+
+def encode_batch(topic: Topic, entries: Sequence[Entry]) -> bytes:
+    positions, items = zip(*entries, strict=True) if entries else ((), ())
+    value: bytes = _FORMATS[topic][0].encode({"v": version_of(topic), "positions": positions, "items": items})
+    return value
+
+
 def encode_batches(topic: Topic, entries: Sequence[Entry]) -> Iterator[bytes]:
     """As few records as fit. Items that share a position stay together, or a reader would drop some."""
-    positions, items = zip(*entries, strict=True)
-    value = _FORMATS[topic][0].encode({"v": VERSION, "positions": positions, "items": items})
+    value = encode_batch(topic, entries)
     if len(value) <= TARGET_RECORD_BYTES:
         yield value
         return
+    positions = [position for position, _ in entries]
     each = max(len(entries) * TARGET_RECORD_BYTES * 3 // (4 * len(value)), 1)
     cuts = [k for k in range(1, len(entries)) if positions[k] is None or positions[k] != positions[k - 1]]
     if not cuts:
@@ -90,6 +100,9 @@ def decode_batch(topic: Topic, value: bytes, seen: Position = START) -> list[Ent
         _check_version(topic, batch.v)
         if topic == Topic.SAMPLES:
             check_frames(batch.items)
+            for item in batch.items if batch.v == 1 else ():
+                if type(item) is Frame:
+                    item.values = from_version_1(item.values)
         entries: list[Entry] = list(zip(batch.positions, batch.items, strict=True))
     except (ValueError, RecursionError, msgspec.DecodeError) as problem:
         raise InputError(f"not a {topic} batch: {problem}") from None
@@ -100,7 +113,7 @@ def decode_batch(topic: Topic, value: bytes, seen: Position = START) -> list[Ent
 
 
 def _check_version(topic: Topic, version: int) -> None:
-    if version > VERSION:
+    if version > version_of(topic):
         # Skipping it would lose good data that a newer release wrote.
         raise LogError(f"{topic} holds a version {version} record; upgrade this reader")
 

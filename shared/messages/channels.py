@@ -24,6 +24,10 @@ WIDTH = len(CHANNELS)
 VALUE_BYTES = 4 * WIDTH  # of one sample's channels
 # In the sample log, the RSSI's column holds the level with power control removed.
 LEVEL = RSSI
+# And the power's column holds the row's time less the level's own stamp, in seconds. It is finite and never
+# negative. It is 0 for a level that came with its sample, and in a row without one.
+LEVEL_AGE = TX_POWER
+LOG_CHANNELS = (*CHANNELS[:LEVEL], "level_dbm", "level_age_s", *CHANNELS[TEMP:])
 
 # Each name that a file or a JSON frame may use: its channel, and the factor to that channel's unit.
 COLUMNS: dict[str, tuple[int, float]] = {

@@ -3,7 +3,7 @@
 import msgspec
 import numpy as np
 
-from swaywatch.shared.messages.channels import WIDTH, Samples
+from swaywatch.shared.messages.channels import LEVEL_AGE, WIDTH, Samples
 from swaywatch.shared.messages.links import Link
 
 
@@ -22,7 +22,7 @@ class Frame(msgspec.Struct, tag="frame", array_like=True, gc=False):
     epoch: int
     second: int
     time_us: bytes  # int64, little-endian
-    values: bytes  # float32, little-endian, a row of CHANNELS for each time
+    values: bytes  # float32, little-endian, a row of LOG_CHANNELS for each time
 
     @property
     def samples(self) -> Samples:
@@ -44,6 +44,13 @@ class Eviction(msgspec.Struct, tag="eviction", array_like=True):
 
 
 SampleItem = Settings | Frame | Silence | Eviction
+
+
+def from_version_1(values: bytes) -> bytes:
+    """Its rows held the transmit power where the level's age is, and every level came with its sample."""
+    rows = np.frombuffer(values, "<f4").reshape(-1, WIDTH).copy()
+    rows[:, LEVEL_AGE] = 0
+    return rows.tobytes()
 
 
 def check_frames(items: list[SampleItem]) -> None:

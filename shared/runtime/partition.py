@@ -12,15 +12,15 @@ from swaywatch.shared.bulk.roster import Roster
 from swaywatch.shared.errors import LogError
 from swaywatch.shared.messages.batches import Entry, Position, encode_batches
 from swaywatch.shared.messages.topics import Topic
+from swaywatch.shared.runtime.formats import Layouts, first_layouts
 from swaywatch.shared.runtime.step import Cursor, Outbox, Service, State
-
-STATE_VERSION = 1
 
 
 class _Saved(msgspec.Struct):
     v: int
     cursors: dict[Topic, tuple[int, Position]]
     state: Any
+    layouts: Layouts | None = None
 
 
 class _Unopened(_Saved):
@@ -46,13 +46,25 @@ class Partition(Generic[State]):
 
     def save(self) -> bytes:
         cursors = {topic: (cursor.offset, cursor.seen) for topic, cursor in self.cursors.items()}
-        return msgspec.msgpack.encode(_Saved(STATE_VERSION, cursors, self.state), enc_hook=_encode_array)
+        saved = _Saved(self.service.format.version, cursors, self.state, self.service.format.layouts)
+        return msgspec.msgpack.encode(saved, enc_hook=_encode_array)
 
     def _load(self, data: bytes) -> None:
         saved = msgspec.msgpack.decode(data, type=_Unopened)
-        if saved.v != STATE_VERSION:
-            raise LogError(f"the snapshot of {self.service.name} has format {saved.v}; upgrade this service")
-        self.state = msgspec.msgpack.decode(saved.state, type=self.service.state_type, dec_hook=_decode_array)
+        name, today = self.service.name, self.service.format
+        if saved.v > today.version:
+            raise LogError(f"the snapshot of {name} has format {saved.v}; upgrade this service")
+        state: bytes | msgspec.Raw = saved.state
+        layouts = first_layouts(name) if saved.layouts is None else saved.layouts
+        try:
+            if (saved.v, layouts) != (today.version, today.layouts):
+                today.upgrade(plain := msgspec.msgpack.decode(state), saved.v, layouts)
+                state = msgspec.msgpack.encode(plain)
+            self.state = msgspec.msgpack.decode(state, type=self.service.state_type, dec_hook=_decode_array)
+        except (LogError, msgspec.ValidationError) as problem:
+            raise LogError(
+                f"the snapshot of {name}, of format {saved.v}, cannot be used: {problem}"
+            ) from None
         self.cursors = {topic: Cursor(topic, *saved.cursors[topic]) for topic in self.service.inputs}
 
 

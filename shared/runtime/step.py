@@ -7,7 +7,7 @@ are batched, which is what lets three drivers and any replay give the same numbe
 import itertools
 from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import msgspec
@@ -17,6 +17,7 @@ from swaywatch.shared.messages.batches import START, Entry, Position, decode_bat
 from swaywatch.shared.messages.links import Link
 from swaywatch.shared.messages.results import DeadLetter
 from swaywatch.shared.messages.topics import Topic
+from swaywatch.shared.runtime.formats import Format
 
 # What a dead letter keeps of a record. The raw topic takes 1 MB, but more can hide under compression.
 MAX_LETTER_BYTES = 1_100_000
@@ -145,6 +146,7 @@ class Service(Generic[State]):
     state_type: type[State]  # a msgspec Struct whose defaults are the empty state
     # Uses what it can of the inputs and changes the state in place. It may leave records for later.
     step: Callable[[State, Inputs, Outbox], None]
+    format: Format = field(default_factory=Format)  # of its snapshots
     # How long the broker gathers records for one turn. A turn has a fixed cost, so this trades delay for CPU.
     # With 0, a turn starts as soon as there is a record.
     gather_ms: int = 100

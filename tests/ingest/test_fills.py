@@ -6,7 +6,7 @@ import pytest
 
 from swaywatch.api import Dish
 from swaywatch.services.ingest import admission, step, values
-from swaywatch.shared.messages.channels import CHANNELS, Samples
+from swaywatch.shared.messages.channels import CHANNELS, LEVEL_AGE, Samples
 from swaywatch.shared.messages.links import Link
 from swaywatch.shared.messages.radio import TICK, RadioFrame, encode_frame
 from swaywatch.shared.messages.samples import Frame
@@ -16,6 +16,10 @@ from swaywatch.shared.runtime.partition import Partition
 from swaywatch.shared.runtime.step import Record
 
 ROW = np.array([0.01, 0.02, 1, 0.1, 0.2, 0.3, -40, 18, 20], dtype=np.float32)
+
+
+def logged(rows):
+    return np.where(np.arange(len(CHANNELS)) == LEVEL_AGE, np.float32(0), rows)
 
 
 def ingest(rows, time_us=None, silence_after=None):
@@ -51,7 +55,7 @@ def test_a_fill_value_goes_and_all_else_stays(channel, fill):
     expected = rows.copy()
     rows[55, CHANNELS.index(channel)], expected[55, CHANNELS.index(channel)] = fill, np.nan
     samples, out = ingest(rows)
-    np.testing.assert_array_equal(samples.values, expected)
+    np.testing.assert_array_equal(samples.values, logged(expected))
     assert out.counts["fill-value"] + out.counts["impossible-value"] == 1
 
 
@@ -60,13 +64,13 @@ def test_zeros_are_fills_only_where_they_cannot_be_readings():
     rows[35, :6], rows[45, 6:8], rows[55, 3:6], rows[65, 7] = 0, 0, 0, 0
     expected = rows.copy()
     expected[35, :6], expected[45, 6:8], expected[65, 6] = np.nan, np.nan, -40 + 18
-    np.testing.assert_array_equal(ingest(rows)[0].values, expected)
+    np.testing.assert_array_equal(ingest(rows)[0].values, logged(expected))
 
 
 def test_a_level_that_is_relative_to_its_peak_keeps_its_zeros():
     rows = np.tile(ROW, (100, 1))
     rows[:, 6] = -(np.arange(1, 101) % 4)
-    np.testing.assert_array_equal(ingest(rows)[0].values, rows)
+    np.testing.assert_array_equal(ingest(rows)[0].values, logged(rows))
 
 
 def test_an_accelerometer_in_the_wrong_unit_is_named_and_left_out():
@@ -74,7 +78,7 @@ def test_an_accelerometer_in_the_wrong_unit_is_named_and_left_out():
     rows[50:80, :3] *= 9.80665
     samples, out = ingest(rows)
     rows[50:80, :3] = np.nan
-    np.testing.assert_array_equal(samples.values, rows)
+    np.testing.assert_array_equal(samples.values, logged(rows))
     assert ["its unit is probably m/s²" in letter.detail for letter in out.dead_letters] == [True]
 
 
@@ -101,7 +105,7 @@ def test_every_kind_of_nan_becomes_the_usual_one(row, bits):
     rows = np.tile(ROW, (100, 1))
     expected = rows.copy()
     rows.view(np.uint32)[row, [0, 4, 6]], expected[row, [0, 4, 6]] = bits, np.nan
-    assert ingest(rows)[0].values.tobytes() == expected.tobytes()
+    assert ingest(rows)[0].values.tobytes() == logged(expected).tobytes()
 
 
 def test_relative_levels_take_the_quick_way_and_still_lose_their_fills(monkeypatch):
@@ -110,5 +114,5 @@ def test_relative_levels_take_the_quick_way_and_still_lose_their_fills(monkeypat
     expected = rows.copy()
     rows[75, 6], expected[75, 6] = 99, np.nan
     monkeypatch.setattr(admission, "screen", lambda *given: screened.append(1) or values.screen(*given))
-    np.testing.assert_array_equal(ingest(rows)[0].values, expected)
+    np.testing.assert_array_equal(ingest(rows)[0].values, logged(expected))
     assert len(screened) <= 3

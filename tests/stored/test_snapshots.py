@@ -1,7 +1,6 @@
-"""Snapshots of every format version still open, and the services go on from them.
+"""The snapshots of every release still open, and the services go on from them.
 
-After raising STATE_VERSION, add a sample: `python -m tests.stored.test_snapshots`.
-Never replace a released one.
+`python -m tests.stored.test_snapshots` adds the next release's sample. Never replace a released one.
 """
 
 import gzip
@@ -13,9 +12,10 @@ import pytest
 from swaywatch.shared.errors import LogError
 from swaywatch.shared.messages.models import Model
 from swaywatch.shared.messages.topics import Topic
-from swaywatch.shared.runtime.partition import STATE_VERSION, Partition
+from swaywatch.shared.runtime.partition import Partition
 from tests.support.streams import memory_log, radio, rms, stretch
 
+SAMPLES = sorted(Path(__file__).parent.glob("snapshots-*.msgpack.gz"))
 CUT_S, END_S = 25, 30
 RADIOS = {
     model: radio(model, "partly-balanced", END_S, 100, model=model, hop="h") for model in map(str, Model)
@@ -29,13 +29,9 @@ def play(log, start_s, stop_s):
         log.run()
 
 
-def sample(version):
-    return Path(__file__).with_name(f"snapshots-{version}.msgpack.gz")
-
-
-@pytest.mark.parametrize("version", range(1, STATE_VERSION + 1))
-def test_services_go_on_from_a_stored_snapshot_without_warming_up(version):
-    saved = msgspec.msgpack.decode(gzip.decompress(sample(version).read_bytes()))
+@pytest.mark.parametrize("sample", SAMPLES, ids=lambda path: path.name)
+def test_services_go_on_from_a_stored_snapshot_without_warming_up(sample):
+    saved = msgspec.msgpack.decode(gzip.decompress(sample.read_bytes()))
     log, results = memory_log({})
     log.partitions = {name: Partition(old.service, 0, saved[name]) for name, old in log.partitions.items()}
     for partition in log.partitions.values():
@@ -52,13 +48,15 @@ def test_services_go_on_from_a_stored_snapshot_without_warming_up(version):
 
 def test_a_snapshot_of_a_later_format_stops_the_service():
     log, _ = memory_log({})
-    later = msgspec.msgpack.encode({"v": STATE_VERSION + 1, "cursors": {}, "state": None})
+    service = log.partitions["ingest"].service
+    later = msgspec.msgpack.encode({"v": service.format.version + 1, "cursors": {}, "state": None})
     with pytest.raises(LogError, match="upgrade"):
-        Partition(log.partitions["ingest"].service, 0, later)
+        Partition(service, 0, later)
 
 
 if __name__ == "__main__":
     log, _ = memory_log({name: link for links, _ in RADIOS.values() for name, link in links.items()})
     play(log, 0, CUT_S)
     states = {name: partition.save() for name, partition in log.partitions.items()}
-    sample(STATE_VERSION).write_bytes(gzip.compress(msgspec.msgpack.encode(states), mtime=0))
+    sample = Path(__file__).with_name(f"snapshots-{len(SAMPLES) + 1}.msgpack.gz")
+    sample.write_bytes(gzip.compress(msgspec.msgpack.encode(states), mtime=0))

@@ -13,6 +13,7 @@ from swaywatch.shared.messages.results import THETA_COLUMNS, Reason, Summary, Th
 from swaywatch.shared.messages.samples import Frame
 
 _COLUMNS = THETA_COLUMNS[Model.SINGLE_AXIS]
+ROW = np.dtype([(name, "<f8") for name in (*_COLUMNS, "signed_deg")])
 
 
 class SingleAxis(msgspec.Struct, tag="single-axis"):

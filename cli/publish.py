@@ -6,7 +6,7 @@ import secrets
 import time
 from pathlib import Path
 
-from swaywatch.cli.allowance import Allowance
+from swaywatch.admin.allowance import Allowance
 from swaywatch.cli.reading import NO_HINTS, Hints, print_notes
 from swaywatch.shared.kafka.broker import Broker
 from swaywatch.shared.kafka.publisher import open_publisher

@@ -27,7 +27,7 @@ def import_(
     prefix: o.Prefix = DEFAULT_PREFIX,
 ) -> None:
     """Add and change links. Running services take them up at once."""
-    from swaywatch.cli.inventory.changes import import_file
+    from swaywatch.admin.inventory.changes import import_file
 
     o.run_async(import_file(file, o.broker(kafka, prefix), dry_run, skip_bad, prune))
 
@@ -39,8 +39,8 @@ def export(
     prefix: o.Prefix = DEFAULT_PREFIX,
 ) -> None:
     """Write a row for each link, in a form that imports back unchanged."""
-    from swaywatch.cli.inventory.export import write_inventory
-    from swaywatch.cli.inventory.store import read_links
+    from swaywatch.admin.inventory.store import read_links
+    from swaywatch.cli.export import write_inventory
 
     links = o.run_async(read_links(o.broker(kafka, prefix))).links
     write_inventory(links, file)
@@ -55,7 +55,7 @@ def remove(
     prefix: o.Prefix = DEFAULT_PREFIX,
 ) -> None:
     """Remove links."""
-    from swaywatch.cli.inventory.changes import remove_links
+    from swaywatch.admin.inventory.changes import remove_links
 
     o.run_async(remove_links(links, o.broker(kafka, prefix), dry_run))
 
@@ -63,7 +63,7 @@ def remove(
 @inventory.command()
 def unknown(kafka: o.Kafka, prefix: o.Prefix = DEFAULT_PREFIX) -> None:
     """Print, as CSV, the links that sent samples while they were not in the inventory."""
-    from swaywatch.cli.inventory.unknown import list_unknown
+    from swaywatch.admin.inventory.unknown import list_unknown
 
     o.run_async(list_unknown(o.broker(kafka, prefix)))
 
@@ -78,6 +78,6 @@ def replay(
     prefix: o.Prefix = DEFAULT_PREFIX,
 ) -> None:
     """Send again the samples that were refused while their links were unknown."""
-    from swaywatch.cli.inventory import replay
+    from swaywatch.admin.inventory import replay
 
     o.run_async(replay.replay(links or [], o.broker(kafka, prefix), dry_run))

@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
+from swaywatch.admin.inventory.entries import Entry
 from swaywatch.cli.fleet_report.ledger import Ledger
 from swaywatch.cli.fleet_report.page import render_page, verdict
 from swaywatch.cli.fleet_report.rows import link_rows, repair_rows, span_s, write_csv
 from swaywatch.cli.fleet_report.times import DATED_FROM_S, shown_time
-from swaywatch.cli.inventory.entries import Entry
 from swaywatch.cli.outputs import staged
 from swaywatch.cli.reading import print_notes
 from swaywatch.shared.errors import InputError

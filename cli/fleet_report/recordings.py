@@ -7,12 +7,12 @@ from typing import Any
 import msgspec
 from msgspec.structs import replace
 
+from swaywatch.admin.inventory.entries import Entry
+from swaywatch.admin.inventory.rows import read_inventory
 from swaywatch.api._pipeline import load_all_kernels, run_samples
 from swaywatch.api._verdict import Findings
 from swaywatch.cli.fleet_report.ledger import TOPICS, Ledger
 from swaywatch.cli.fleet_report.times import DATED_FROM_S
-from swaywatch.cli.inventory.entries import Entry
-from swaywatch.cli.inventory.rows import read_inventory
 from swaywatch.services.health.mast import Mast, setup_of
 from swaywatch.shared.errors import InputError
 from swaywatch.shared.messages.links import Link, check_id

@@ -5,9 +5,9 @@ import math
 from pathlib import Path
 from typing import Any
 
+from swaywatch.admin.inventory.entries import Entry
 from swaywatch.cli.fleet_report.ledger import CAUSES, Ledger, Tally
 from swaywatch.cli.fleet_report.times import shown_time
-from swaywatch.cli.inventory.entries import Entry
 from swaywatch.shared.spreadsheets import escape_cell
 
 Row = dict[str, Any]

@@ -1,9 +1,9 @@
 """Fills the ledger from Kafka."""
 
+from swaywatch.admin.inventory.entries import Entry
+from swaywatch.admin.inventory.store import read_links
 from swaywatch.cli.fleet_report.ledger import TOPICS, Ledger
 from swaywatch.cli.fleet_report.times import DATED_FROM_S
-from swaywatch.cli.inventory.entries import Entry
-from swaywatch.cli.inventory.store import read_links
 from swaywatch.shared.kafka.broker import Broker
 from swaywatch.shared.kafka.subscriber import open_subscription
 from swaywatch.shared.messages.results import Causes, Summary

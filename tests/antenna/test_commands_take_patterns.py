@@ -4,10 +4,10 @@ import json
 
 import pytest
 
+from swaywatch.admin.inventory.entries import as_json
+from swaywatch.admin.inventory.rows import read_inventory
 from swaywatch.api import Dish, InputError, analyze, simulate
 from swaywatch.api._analysis import make_link
-from swaywatch.cli.inventory.entries import as_json
-from swaywatch.cli.inventory.rows import read_inventory
 from swaywatch.cli.options import link_from_flags
 from swaywatch.shared.antenna.lobe import fit_main_lobe
 from tests.antenna.test_pattern_files import FILES, SIGNED, loss, nsma, nsma_cut, planet

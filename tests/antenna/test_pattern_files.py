@@ -9,8 +9,8 @@ import xlsxwriter
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from swaywatch.admin.inventory.rows import read_inventory
 from swaywatch.cli.antenna import describe, figures
-from swaywatch.cli.inventory.rows import read_inventory
 from swaywatch.shared.antenna.lobe import fit_main_lobe
 from swaywatch.shared.antenna.pattern import Dish, Pattern, f699_pattern
 from swaywatch.shared.errors import InputError

@@ -4,9 +4,9 @@ import msgspec
 import pytest
 
 from benchmarks.imu import CALM, THERMAL, WIND, noisy_gyro, theta_errors, warming
-from swaywatch.cli.inventory.entries import decode_entry
-from swaywatch.cli.inventory.export import write_inventory
-from swaywatch.cli.inventory.rows import read_inventory
+from swaywatch.admin.inventory.entries import decode_entry
+from swaywatch.admin.inventory.rows import read_inventory
+from swaywatch.cli.export import write_inventory
 from swaywatch.shared.messages.links import Link
 from swaywatch.shared.messages.profiles import ImuProfile
 from swaywatch.shared.messages.radio import encode_frames

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import polars as pl
 
+from swaywatch.admin.inventory.store import read_links
 from swaywatch.api._analysis import make_link, make_study
-from swaywatch.cli.inventory.store import read_links
 from swaywatch.cli.options import run_async
 from swaywatch.shared.messages.profiles import ImuProfile
 from tests.support.processes import flags

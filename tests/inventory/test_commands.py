@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import typer.main
 
-from swaywatch.cli.allowance import Allowance
+from swaywatch.admin.allowance import Allowance
 from swaywatch.cli.main import app
 from swaywatch.services.ingest.ordering import Sequencer
 from swaywatch.services.ingest.radio import Radio

@@ -13,9 +13,9 @@ import xlsxwriter
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from swaywatch.cli.inventory.entries import decode_entry
-from swaywatch.cli.inventory.export import write_inventory
-from swaywatch.cli.inventory.rows import read_inventory
+from swaywatch.admin.inventory.entries import decode_entry
+from swaywatch.admin.inventory.rows import read_inventory
+from swaywatch.cli.export import write_inventory
 from swaywatch.shared.antenna.pattern import Dish, Pattern, f699_pattern
 from swaywatch.shared.errors import InputError
 from swaywatch.shared.messages.links import Link

@@ -2,8 +2,8 @@ import re
 
 import typer.main
 
-from swaywatch.cli.inventory import unknown
-from swaywatch.cli.inventory.cells import OTHER_NAMES, OTHER_UNITS, PARSERS
+from swaywatch.admin.inventory import unknown
+from swaywatch.admin.inventory.cells import OTHER_NAMES, OTHER_UNITS, PARSERS
 from swaywatch.cli.main import app
 from tests.test_manual import missing, read
 

@@ -8,8 +8,8 @@ import xlsxwriter
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from swaywatch.cli.inventory.export import write_inventory
-from swaywatch.cli.inventory.rows import read_inventory
+from swaywatch.admin.inventory.rows import read_inventory
+from swaywatch.cli.export import write_inventory
 from swaywatch.cli.triage.levels import read_levels
 from swaywatch.cli.triage.run import triage_file
 from swaywatch.cli.triage.wind import with_wind

@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 from typer.testing import CliRunner
 
-from swaywatch.cli.inventory.rows import read_inventory
+from swaywatch.admin.inventory.rows import read_inventory
 from swaywatch.cli.locate.position import _from_json
 from swaywatch.cli.main import app
 from swaywatch.services.adapt.modem import Mode, Modem, read_modem

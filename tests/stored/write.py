@@ -15,10 +15,10 @@ import numpy as np
 from typer.testing import CliRunner
 
 from benchmarks.health import MASTS, frames
+from swaywatch.admin.inventory.entries import decode_entry
+from swaywatch.admin.inventory.refused import receipt
+from swaywatch.cli.export import write_inventory
 from swaywatch.cli.imu.output import update_profile
-from swaywatch.cli.inventory.entries import decode_entry
-from swaywatch.cli.inventory.export import write_inventory
-from swaywatch.cli.inventory.refused import receipt
 from swaywatch.cli.main import app
 from swaywatch.services.adapt.desk import Desk
 from swaywatch.services.adapt.modem import Modem

@@ -20,12 +20,12 @@ import swaywatch.client
 from deploy.monitoring.alerts import ALERTS
 from deploy.monitoring.files import FOLDER
 from deploy.monitoring.rules import title
+from swaywatch.admin.inventory import cells
+from swaywatch.admin.inventory.refused import REPLAYED
 from swaywatch.api._hop import HopRows
 from swaywatch.cli.fleet_report.ledger import Tally
 from swaywatch.cli.fleet_report.rows import _figures
 from swaywatch.cli.health.summary import Summary
-from swaywatch.cli.inventory import cells
-from swaywatch.cli.inventory.refused import REPLAYED
 from swaywatch.cli.main import app
 from swaywatch.cli.what_if.study import Answer
 from swaywatch.services.adapt import app as adapt

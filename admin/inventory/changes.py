@@ -6,9 +6,9 @@ from pathlib import Path
 
 import msgspec
 
-from swaywatch.cli.inventory.entries import Entry, differences
-from swaywatch.cli.inventory.rows import Wanted, read_inventory
-from swaywatch.cli.inventory.store import Inventory, note, read_links
+from swaywatch.admin.inventory.entries import Entry, differences
+from swaywatch.admin.inventory.rows import Wanted, read_inventory
+from swaywatch.admin.inventory.store import Inventory, note, read_links
 from swaywatch.shared.errors import InputError
 from swaywatch.shared.kafka.broker import Broker, partition_of
 from swaywatch.shared.kafka.publisher import open_publisher

@@ -5,8 +5,8 @@ import sys
 from collections import Counter
 from datetime import UTC, datetime
 
-from swaywatch.cli.inventory.refused import Backlog
-from swaywatch.cli.inventory.store import read_links
+from swaywatch.admin.inventory.refused import Backlog
+from swaywatch.admin.inventory.store import read_links
 from swaywatch.shared.kafka.broker import Broker, partition_of
 from swaywatch.shared.spreadsheets import escape_cell
 

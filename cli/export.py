@@ -6,8 +6,8 @@ from typing import Any
 
 import msgspec
 
-from swaywatch.cli.inventory.cells import MAY_BE_THOUSANDS, PARSERS
-from swaywatch.cli.inventory.entries import PATTERNS, Entry, pattern_name
+from swaywatch.admin.inventory.cells import MAY_BE_THOUSANDS, PARSERS
+from swaywatch.admin.inventory.entries import PATTERNS, Entry, pattern_name
 from swaywatch.cli.outputs import staged
 from swaywatch.shared.antenna.pattern import Pattern
 from swaywatch.shared.errors import InputError

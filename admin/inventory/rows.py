@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from swaywatch.cli.inventory.cells import IDS, Column, find_column, with_unit
-from swaywatch.cli.inventory.entries import PATTERNS, Entry, as_json, make_entry
-from swaywatch.cli.inventory.sheet import SPREADSHEET_ERROR, read_sheet
+from swaywatch.admin.inventory.cells import IDS, Column, find_column, with_unit
+from swaywatch.admin.inventory.entries import PATTERNS, Entry, as_json, make_entry
+from swaywatch.admin.inventory.sheet import SPREADSHEET_ERROR, read_sheet
 from swaywatch.shared.antenna.pattern import Dish, f699_pattern
 from swaywatch.shared.errors import InputError
 from swaywatch.shared.messages.profiles import ImuProfile

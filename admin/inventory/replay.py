@@ -17,9 +17,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swaywatch.cli.allowance import Allowance
-from swaywatch.cli.inventory.refused import Backlog, Refused, receipt
-from swaywatch.cli.inventory.store import note, read_links
+from swaywatch.admin.allowance import Allowance
+from swaywatch.admin.inventory.refused import Backlog, Refused, receipt
+from swaywatch.admin.inventory.store import note, read_links
 from swaywatch.shared.errors import InputError
 from swaywatch.shared.kafka.broker import Broker
 from swaywatch.shared.kafka.publisher import Publisher, open_publisher

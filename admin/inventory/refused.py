@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import msgspec
 
-from swaywatch.cli.inventory.store import Inventory, scan
+from swaywatch.admin.inventory.store import Inventory, scan
 from swaywatch.shared.errors import InputError
 from swaywatch.shared.kafka.broker import Broker
 from swaywatch.shared.messages.radio import RadioFrame, decode_record

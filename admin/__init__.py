@@ -1,0 +1,1 @@
+"""What changes or reads a running fleet."""

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from swaywatch.api._study import End, Study
 from swaywatch.shared.antenna.pattern import Dish, Pattern, f699_pattern
 from swaywatch.shared.errors import InputError
+from swaywatch.shared.messages.details import LinkDetails
 from swaywatch.shared.messages.links import Link
 from swaywatch.shared.messages.models import DEFAULT_MODEL
 from swaywatch.shared.messages.profiles import ImuProfile
@@ -48,6 +49,7 @@ def analyze(
     imu_profile: FilePath | None = None,
     mast_height_m: float | None = None,
     hop_length_m: float | None = None,
+    planned_level_dbm: float | None = None,
     far: Table | None = None,
     far_antenna: Antenna | None = None,
     hints: Hints = NO_HINTS,
@@ -68,7 +70,8 @@ def analyze(
         mast_height_m=mast_height_m,
         hop_length_m=hop_length_m,
     )
-    study, thetas, causes, hops = make_study(recording, link, far, far_antenna, hints, notes), [], [], []
+    study = make_study(recording, link, far, far_antenna, hints, notes, planned_level_dbm=planned_level_dbm)
+    thetas, causes, hops = [], [], []
     for turn, hop in study.run():
         thetas += turn.items[Topic.THETA]
         causes += turn.items[Topic.CAUSES]
@@ -125,19 +128,22 @@ def make_study(
     hints: Hints = NO_HINTS,
     notes: Sequence[str] = (),
     carrier_ghz: float | None = None,
+    planned_level_dbm: float | None = None,
 ) -> Study:
     """The hints hold for both ends, except that a level log is the near end's. `notes` are on `link`."""
+    details = None if planned_level_dbm is None else LinkDetails(planned_level_dbm=float(planned_level_dbm))
+    near = _end(recording, link, hints)._replace(details=details)
     if far is None:
         if far_antenna is not None:
             raise InputError("the far end's antenna is given, but not its recording")
-        return Study(_end(recording, link, hints), None, notes)
+        return Study(near, None, notes)
     far_hints, far_notes = dataclasses.replace(hints, rssi=None, rssi_offset_s=None), list[str]()
     if far_antenna:
         far_link = make_link(far_antenna, carrier_ghz=carrier_ghz, notes=far_notes, model=link.model)
     else:
         far_link = msgspec.structs.replace(link, facing=None, mast_height_m=None, imu_profile=None)
     notes = [*notes, *(f"far end: {note}" for note in far_notes)]
-    return Study(_end(recording, link, hints), _end(far, far_link, far_hints), notes)
+    return Study(near, _end(far, far_link, far_hints), notes)
 
 
 def _end(recording: Table | Recording, link: Link, hints: Hints) -> End:

@@ -16,6 +16,7 @@ from swaywatch.services.ingest.step import EVICTION_MS
 from swaywatch.services.ingest.step import SERVICE as INGEST
 from swaywatch.shared.kernels import load_kernels
 from swaywatch.shared.messages.channels import Samples
+from swaywatch.shared.messages.details import LinkDetails
 from swaywatch.shared.messages.links import Link
 from swaywatch.shared.messages.radio import MAX_FRAME_SAMPLES, encode_frames
 from swaywatch.shared.messages.topics import Topic
@@ -50,7 +51,9 @@ class Turn:
 
 
 def run_samples(
-    radios: Mapping[str, tuple[Link, Iterable[Samples]]], services: Sequence[Service[Any]] = SERVICES
+    radios: Mapping[str, tuple[Link, Iterable[Samples]]],
+    services: Sequence[Service[Any]] = SERVICES,
+    details: Mapping[str, LinkDetails] | None = None,
 ) -> Iterator[Turn]:
     """Each link's id, with its settings and its samples."""
     turns = [Turn()]
@@ -65,6 +68,9 @@ def run_samples(
 
     for link_id, (link, _) in radios.items():
         log.append(Topic.LINKS, msgspec.json.encode(link), link_id.encode())
+    for link_id, own in (details or {}).items():
+        log.run()
+        log.partitions[INGEST.name].state.inventory[link_id].planned_level_dbm = own.planned_level_dbm
     # In the order of time, so that the two ends of a hop stay near enough to be paired.
     frames = heapq.merge(*(_frames(link_id, blocks) for link_id, (_, blocks) in radios.items()))
     for count, (_, frame) in enumerate(frames, 1):

@@ -10,6 +10,7 @@ from swaywatch.api._hop import FAR_ID, HOP_ID, NEAR_ID, HopRows
 from swaywatch.api._pipeline import Turn, run_samples
 from swaywatch.api._verdict import Findings
 from swaywatch.shared.messages.channels import Samples
+from swaywatch.shared.messages.details import LinkDetails
 from swaywatch.shared.messages.links import Link
 from swaywatch.shared.messages.results import Event
 from swaywatch.shared.messages.topics import Topic
@@ -19,6 +20,7 @@ from swaywatch.shared.recordings.files import InMemory, Recording
 class End(NamedTuple):
     link: Link
     samples: Iterable[Samples]
+    details: LinkDetails | None = None
 
 
 class Study:
@@ -34,7 +36,8 @@ class Study:
         """What was said of the near end, and the finished rows of hop.csv, a stretch at a time."""
         hop = HOP_ID if self._far_findings else None
         for turn in run_samples(
-            {name: (replace(end.link, hop=hop), end.samples) for name, end in self._ends.items()}
+            {name: (replace(end.link, hop=hop), end.samples) for name, end in self._ends.items()},
+            details={name: end.details for name, end in self._ends.items() if end.details},
         ):
             near = turn.of(NEAR_ID) if self._far_findings else turn
             self.findings.add(near)

@@ -28,13 +28,14 @@ def analyze_file(
     hints: Hints = NO_HINTS,
     notes: Sequence[str] = (),
     carrier_ghz: float | None = None,
+    planned_level_dbm: float | None = None,
 ) -> None:
     recording, overview, console = (
         Recording(path, hints, link.beam.width_deg),
         Overview(),
         Console(stderr=True),
     )
-    study = make_study(recording, link, far, far_antenna, hints, notes, carrier_ghz)
+    study = make_study(recording, link, far, far_antenna, hints, notes, carrier_ghz, planned_level_dbm)
     with (
         staged(out) as folder,
         Progress(console=console, transient=True, disable=not console.is_terminal) as bar,

@@ -50,7 +50,8 @@ async def _is_lost(broker: Broker, reader: Reader, number: int) -> bool:
 
 
 async def _start_afresh(broker: Broker, reader: Reader, number: int) -> int:
-    places = {topic: TopicPartition(broker.name(topic), number) for topic in Topic}
+    topics = {topic for service in SERVICES for topic in (*service.inputs, service.state_topic)}
+    places = {topic: TopicPartition(broker.name(topic), number) for topic in topics}
     starts, ends = await reader.starts(places.values()), await reader.ends(places.values())
     old = []
     for service in SERVICES:

@@ -89,4 +89,5 @@ _FORMATS: dict[Topic, Callable[[Any], bytes]] = {
     Topic.SAMPLES: _sample_item,
     Topic.RAW: _raw,
     Topic.LINKS: _link,
+    Topic.LINK_DETAILS: _link,
 }

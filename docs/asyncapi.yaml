@@ -19,6 +19,15 @@ channels:
       json:
         contentType: application/json
         payload: {$ref: '#/components/schemas/Link'}
+  link-details:
+    address: '{prefix}link-details'
+    description: The rest of the inventory, keyed and removed in the same way.
+    parameters:
+      prefix: {$ref: '#/components/parameters/prefix'}
+    messages:
+      json:
+        contentType: application/json
+        payload: {$ref: '#/components/schemas/LinkDetails'}
   raw:
     address: '{prefix}raw'
     description: What radios send, keyed by link id.
@@ -278,6 +287,9 @@ operations:
   receive-links:
     action: receive
     channel: {$ref: '#/channels/links'}
+  receive-link-details:
+    action: receive
+    channel: {$ref: '#/channels/link-details'}
   receive-raw:
     action: receive
     channel: {$ref: '#/channels/raw'}
@@ -558,6 +570,96 @@ components:
           additionalItems: false
       required: []
       additionalProperties: false
+    LinkDetails:
+      title: LinkDetails
+      description: The rest of a link's entry. A link with no IMU has no other.
+      type: object
+      properties:
+        v:
+          enum: [1]
+          default: 1
+        radio:
+          anyOf:
+          - {type: string}
+          - {type: 'null'}
+          default: null
+          description: the profile that it is polled by
+        snmp_address:
+          anyOf:
+          - {type: string}
+          - {type: 'null'}
+          default: null
+          description: HOST[:PORT]
+        snmp_index:
+          anyOf:
+          - {type: string}
+          - {type: 'null'}
+          default: null
+          description: its row in the radio's tables
+        poll_s:
+          anyOf:
+          - {type: number}
+          - {type: 'null'}
+          default: null
+          description: the mean time between polls
+        has_imu: {type: boolean, default: true}
+        planned_level_dbm:
+          anyOf:
+          - {type: number}
+          - {type: 'null'}
+          default: null
+          description: in clear sky on boresight, at the far end's planned power
+        fade_margin_db:
+          anyOf:
+          - {type: number}
+          - {type: 'null'}
+          default: null
+        modem:
+          anyOf:
+          - {type: string}
+          - {type: 'null'}
+          default: null
+        latitude_deg:
+          anyOf:
+          - {type: number}
+          - {type: 'null'}
+          default: null
+        longitude_deg:
+          anyOf:
+          - {type: number}
+          - {type: 'null'}
+          default: null
+        hop:
+          anyOf:
+          - {type: string}
+          - {type: 'null'}
+          default: null
+        site:
+          anyOf:
+          - {type: string}
+          - {type: 'null'}
+          default: null
+        mast:
+          anyOf:
+          - {type: string}
+          - {type: 'null'}
+          default: null
+        frequency_ghz:
+          anyOf:
+          - {type: number}
+          - {type: 'null'}
+          default: null
+        polarisation:
+          anyOf:
+          - enum: [H, V]
+          - {type: 'null'}
+          default: null
+        hop_length_m:
+          anyOf:
+          - {type: number}
+          - {type: 'null'}
+          default: null
+      required: []
     RadioFrame:
       title: RadioFrame
       description: Samples of one link, and one channel or more.
@@ -773,6 +875,11 @@ components:
       - {type: string, title: link}
       - {type: integer, title: version}
       - {$ref: '#/components/schemas/Link', title: settings}
+      - anyOf:
+        - {type: number}
+        - {type: 'null'}
+        default: null
+        title: planned_level_dbm
     Frame:
       title: Frame
       description: Samples in rising order, all within one second of one epoch.
@@ -1143,6 +1250,12 @@ components:
           - {type: 'null'}
           default: null
           description: two-axis, while θ is valid and `offset_db` or `loss_min_db` reaches AIM_FROM_DB
+        set_up:
+          anyOf:
+          - {$ref: '#/components/schemas/SetUp'}
+          - {type: 'null'}
+          default: null
+          description: two-axis, in each second that is a multiple of SET_UP_EVERY_S
       required: [link, epoch, second, samples, valid, reason, gyro_works, theta_rms_deg, theta_peak_deg, theta_std_deg,
         beamwidth_deg, loss_min_db, loss_mean_db, loss_peak_db, swing_low_deg, swing_high_deg, offset_deg, offset_db,
         level_min_dbm, loss_at_min_db, path_level_dbm, path_peak_dbm, ripple_db, dips, fits_pattern]
@@ -1164,6 +1277,55 @@ components:
         knows_vertical: {type: boolean, description: 'if not, the two may be turned about the beam by any angle'}
         knows_facing: {type: boolean, description: 'if not, elevation may have either sign'}
       required: [az_deg, el_deg, az_std_deg, el_std_deg, az_sway_deg, el_sway_deg, knows_vertical, knows_facing]
+    SetUp:
+      title: SetUp
+      description: What the two-axis filter has learnt of the installation. None is not known yet.
+      type: object
+      properties:
+        status: {$ref: '#/components/schemas/SetUpStatus'}
+        imu_rate_hz:
+          anyOf:
+          - {type: number}
+          - {type: 'null'}
+          default: null
+        level_rate_hz:
+          anyOf:
+          - {type: number}
+          - {type: 'null'}
+          default: null
+          description: of fresh readings, without repeats
+        level_step_db:
+          anyOf:
+          - {type: number}
+          - {type: 'null'}
+          default: null
+        level_delay_s:
+          anyOf:
+          - {type: number}
+          - {type: 'null'}
+          default: null
+          description: how long before its stamp a reading was taken; it may be negative
+        level_smoothing_s:
+          anyOf:
+          - {type: number}
+          - {type: 'null'}
+          default: null
+          description: the receiver's time constant
+        az_beamwidth_deg:
+          anyOf:
+          - {type: number}
+          - {type: 'null'}
+          default: null
+        el_beamwidth_deg:
+          anyOf:
+          - {type: number}
+          - {type: 'null'}
+          default: null
+      required: [status]
+    SetUpStatus:
+      title: SetUpStatus
+      description: Whether the gyro and the level have been shown to agree.
+      enum: [disagrees, learning, needs_wind, no_gyro, no_level, sound]
     Batch_Causes_:
       title: Batch[Causes]
       type: object

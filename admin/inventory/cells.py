@@ -7,6 +7,7 @@ from decimal import Decimal
 from functools import cache, partial
 from typing import Any, NamedTuple
 
+from swaywatch.admin.inventory.entries import DETAILS
 from swaywatch.shared.errors import InputError
 from swaywatch.shared.messages.links import check_id
 from swaywatch.shared.messages.models import Model, SensorAxis
@@ -52,6 +53,20 @@ def _in_any_unit(parse: Callable[[str], Any], wanted: str, cell: str) -> Any:
     return value and float(f"{value * factor:.12g}")
 
 
+def _measure(unit: str, cell: str) -> float | None:
+    """A small figure, so that 59.329° cannot mean thousands."""
+    return _number(re.sub(rf"(?i)\s*({unit})$", "", cell))
+
+
+def _text(cell: str) -> str | None:
+    return None if cell.lower() in _NO_VALUE else cell
+
+
+def _index(cell: str) -> str | None:
+    """A spreadsheet may group a long number's digits, and net-snmp prints a dot first."""
+    return _text(re.sub(r"(?<=[0-9])[\s,'’](?=[0-9]{3}\b)", "", cell).removeprefix("'").removeprefix("."))
+
+
 def _choice(meanings: dict[str, Any], offered: str) -> Callable[[str], Any]:
     def choose(cell: str) -> Any:
         word = cell.lower().removeprefix("'").removeprefix("=").replace("−", "-")
@@ -93,6 +108,16 @@ PARSERS: dict[str, Callable[[str], Any]] = {
     "mast_height_m": _number,
     "pinned": _switch,
     "theta_when_calm": _switch,
+    "radio": _text,
+    "snmp_address": _text,
+    "snmp_index": _index,
+    "poll_s": partial(_measure, "s"),
+    "has_imu": _switch,
+    "planned_level_dbm": partial(_measure, "dBm"),
+    "fade_margin_db": partial(_measure, "dB"),
+    "modem": _text,
+    "latitude_deg": partial(_measure, "°|deg"),
+    "longitude_deg": partial(_measure, "°|deg"),
 }
 OTHER_NAMES = {
     **{f"{name}_id": name for name in IDS},
@@ -102,6 +127,8 @@ OTHER_NAMES = {
     "dish_m": "diameter_m",
     "dish_diameter_m": "diameter_m",
     "pattern_file": "pattern",
+    "latitude": "latitude_deg",
+    "longitude": "longitude_deg",
 }
 OTHER_UNITS = {
     "frequency_mhz": ("frequency_ghz", partial(_thousands, power=-3)),
@@ -131,7 +158,7 @@ def find_column(title: str) -> Column | None:
     name, end = _name_and_end(title)
     name = OTHER_NAMES.get(name, name)
     name, parse = OTHER_UNITS.get(name, (name, PARSERS.get(name)))
-    if parse and (unit := parse_heading(name).unit):
+    if parse and name not in DETAILS and (unit := parse_heading(name).unit):
         parse = partial(_in_any_unit, parse, unit)
     return Column(title.strip(), name, end, cache(parse)) if parse else None
 

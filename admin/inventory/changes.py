@@ -1,18 +1,19 @@
 """`inventory import` and `inventory remove`."""
 
 import sys
-from collections import Counter, defaultdict
+from collections import Counter
 from pathlib import Path
 
 import msgspec
 
-from swaywatch.admin.inventory.entries import Entry, differences
-from swaywatch.admin.inventory.rows import Wanted, read_inventory
+from swaywatch.admin.inventory.entries import Entry, differences, has_imu, split_entry
+from swaywatch.admin.inventory.rows import read_inventory
 from swaywatch.admin.inventory.store import Inventory, note, read_links
 from swaywatch.shared.errors import InputError
+from swaywatch.shared.kafka.admin import check_topics
 from swaywatch.shared.kafka.broker import Broker, partition_of
 from swaywatch.shared.kafka.publisher import open_publisher
-from swaywatch.shared.messages.topics import Topic
+from swaywatch.shared.messages.topics import INVENTORY, Topic
 
 _LISTED = 20
 
@@ -23,16 +24,16 @@ async def import_file(path: Path, broker: Broker, dry_run: bool, skip_bad: bool,
     wanted = read_inventory(path)
     if not wanted.rows and not wanted.faults:
         raise InputError(f"{path}: there are no rows below the header")
-    inventory = await read_links(broker)
+    inventory = await read_links(broker, with_details=True)
     kept = {} if prune else inventory.links
-    _refuse_third_ends(wanted, kept)
+    wanted.refuse_third_ends(kept)
     for text in wanted.notes:
         note(f"{path}: {text}")
     for line, cause in sorted(wanted.faults.items()):
         print(f"{path}, line {line}: {cause}", file=sys.stderr)
     links, is_refused = wanted.links, bool(wanted.faults) and not (skip_bad and wanted.rows)
-    _check_room({*kept, *links}, inventory.partitions)
-    gone = inventory.links.keys() - links.keys() if prune and not wanted.faults else set()
+    _check_room({link for link, entry in (kept | links).items() if has_imu(entry)}, inventory.partitions)
+    gone = inventory.ids - links.keys() if prune and not wanted.faults else set()
     if dry_run or not is_refused:
         await _apply(broker, inventory, {**dict.fromkeys(sorted(gone)), **links}, dry_run)
     bad = f"{len(wanted.faults)} of {len(wanted.faults) + len(wanted.rows)} rows are bad"
@@ -43,21 +44,11 @@ async def import_file(path: Path, broker: Broker, dry_run: bool, skip_bad: bool,
 
 
 async def remove_links(links: list[str], broker: Broker, dry_run: bool) -> None:
-    inventory = await read_links(broker)
-    if missing := [link for link in links if link not in inventory.links]:
+    inventory = await read_links(broker, with_details=True)
+    known = inventory.ids
+    if missing := [link for link in links if link not in known]:
         raise InputError(f"nothing was removed, since the inventory has no {', '.join(map(repr, missing))}")
     await _apply(broker, inventory, dict.fromkeys(links), dry_run)
-
-
-def _refuse_third_ends(wanted: Wanted, kept: dict[str, Entry]) -> None:
-    ends: defaultdict[str | None, list[str]] = defaultdict(list)
-    for link, entry in (kept | wanted.links).items():
-        ends[entry.get("hop")].append(link)
-    for line, links in list(wanted.rows.items()):
-        for hop in (entry.get("hop") for entry in links.values()):
-            if hop is not None and len(ends[hop]) > 2:
-                some = ", ".join(map(repr, ends[hop][:5]))
-                wanted.refuse(line, f"hop {hop!r} would have {len(ends[hop])} ends, among them {some}")
 
 
 def _check_room(links: set[str], partitions: int) -> None:
@@ -75,15 +66,23 @@ def _check_room(links: set[str], partitions: int) -> None:
 async def _apply(broker: Broker, inventory: Inventory, asked: dict[str, Entry | None], dry_run: bool) -> None:
     """None removes a link. One that stays as it is gets no record."""
     old = inventory.links
-    changes = {link: entry for link, entry in asked.items() if entry != old.get(link)}
+    records: dict[Topic, dict[str, bytes | None]] = {topic: {} for topic in INVENTORY}
+    for link, entry in asked.items():
+        for topic, part in split_entry(entry).items():
+            if part != inventory.stored[topic].get(link):
+                records[topic][link] = msgspec.json.encode(part) if part else None
+    changes = {link: entry for link, entry in asked.items() if any(link in own for own in records.values())}
+    if records[Topic.LINK_DETAILS]:
+        await check_topics(broker, Topic.LINK_DETAILS)
     if not dry_run:
         async with open_publisher(broker) as publisher:
-            records = ((link, msgspec.json.encode(new) if new else None) for link, new in changes.items())
-            await publisher.write(Topic.LINKS, records)
+            # Details first, so that a new link's first samples have its planned level.
+            for topic in (Topic.LINK_DETAILS, Topic.LINKS):
+                await publisher.write(topic, records[topic].items())
     told = {
-        "add": [link for link in changes if link not in old],
+        "add": [link for link, entry in changes.items() if entry and link not in old],
         "change": [
-            f"{link}: {', '.join(differences(old[link], entry))}"
+            f"{link}: {', '.join(differences(old[link], entry)) or 'its details'}"
             for link, entry in changes.items()
             if entry and link in old
         ],

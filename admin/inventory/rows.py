@@ -1,6 +1,6 @@
 """From a sheet's rows to links' entries, with the cause for each row that gives none."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -8,7 +8,15 @@ from typing import Any, NamedTuple
 import msgspec
 
 from swaywatch.admin.inventory.cells import IDS, Column, find_column, with_unit
-from swaywatch.admin.inventory.entries import PATTERNS, Entry, as_json, make_entry
+from swaywatch.admin.inventory.entries import (
+    DETAILS,
+    PATTERNS,
+    Entry,
+    as_json,
+    details_of,
+    has_imu,
+    make_entry,
+)
 from swaywatch.admin.inventory.sheet import SPREADSHEET_ERROR, read_sheet
 from swaywatch.shared.antenna.pattern import Dish, f699_pattern
 from swaywatch.shared.errors import InputError
@@ -36,9 +44,30 @@ class Wanted:
         self.rows.pop(line, None)
         self.faults.setdefault(line, cause)
 
+    def refuse_third_ends(self, kept: dict[str, Entry]) -> None:
+        """`kept` are the links that stay beside the file's."""
+        ends: defaultdict[str | None, list[str]] = defaultdict(list)
+        for link, entry in (kept | self.links).items():
+            ends[entry.get("hop")].append(link)
+        for line, links in list(self.rows.items()):
+            for hop in (entry.get("hop") for entry in links.values()):
+                if hop is not None and len(ends[hop]) > 2:
+                    some = ", ".join(map(repr, ends[hop][:5]))
+                    self.refuse(line, f"hop {hop!r} would have {len(ends[hop])} ends, among them {some}")
+
+
+def read_entries(path: Path) -> tuple[dict[str, Entry], list[str]]:
+    """A sheet that is the whole inventory: each link's entry, and notes. A bad row raises InputError."""
+    wanted = read_inventory(path)
+    wanted.refuse_third_ends({})
+    for line, cause in sorted(wanted.faults.items()):
+        raise InputError(f"{path}, line {line}: {cause}")
+    return wanted.links, [f"{path}: {note}" for note in wanted.notes]
+
 
 def read_inventory(path: Path) -> Wanted:
-    sheet = read_sheet(path, lambda title: find_column(title) is not None)
+    # Details do not count, or a workbook's list of radios might be taken for its list of links.
+    sheet = read_sheet(path, lambda title: (c := find_column(title)) is not None and c.name not in DETAILS)
     wanted = Wanted(sheet.notes)
     reader = _RowReader(_columns(path, sheet.header, wanted.notes), path.parent, wanted.notes)
     lines: defaultdict[str, list[int]] = defaultdict(list)
@@ -53,11 +82,14 @@ def read_inventory(path: Path) -> Wanted:
     for link, (first, *others) in lines.items():
         for line, other in [(first, others[0]), *((line, first) for line in others)] if others else ():
             wanted.refuse(line, f"link {link!r} is also in line {other}")
+    for title, (first, count) in reader.unused.items():
+        wanted.notes.append(f"{count} cells under {title!r} are not used; the first is in {first}")
     return wanted
 
 
 def _columns(path: Path, header: Record, notes: list[str]) -> list[Column | None]:
     columns, place = [find_column(title) for title in header.cells], f"{path}, line {header.line}"
+    columns = _without_unclear_details(columns)
     seen: dict[tuple[str, str], Column] = {}
     for column in filter(None, columns):
         if (earlier := seen.setdefault((column.name, column.end), column)) is not column:
@@ -72,14 +104,31 @@ def _columns(path: Path, header: Record, notes: list[str]) -> list[Column | None
     for title in ignored:
         if name := with_unit(title):
             raise InputError(f"{place}: column {title!r} needs a unit in its name, such as {name}")
-    if not any(name in ("diameter_m", "pattern") for name, _ in seen):
-        raise InputError(f"{place}: no column is named diameter_m or pattern")
+    if not any(name in ("diameter_m", "pattern", "has_imu") for name, _ in seen):
+        raise InputError(f"{place}: no column is named diameter_m or pattern, nor has_imu")
     if any(ignored):
         notes.append(f"these columns are not used: {', '.join(map(repr, filter(None, ignored)))}")
     # A separator at the end of the header must not make room for a cell too many.
     while not header.cells[len(columns) - 1].strip():
         columns.pop()
     return columns
+
+
+def _without_unclear_details(columns: list[Column | None]) -> list[Column | None]:
+    """Older sheets have such headings as `Radio` for their own use, perhaps twice, or for an end."""
+    counts = Counter((column.name, column.end) for column in columns if column)
+
+    def is_unclear(column: Column) -> bool:
+        return counts[column.name, column.end] > 1 or bool(column.end and counts["link", ""])
+
+    return [None if c and c.name in DETAILS and is_unclear(c) else c for c in columns]
+
+
+class _Unread(NamedTuple):
+    """In the place of a detail whose cell makes no sense."""
+
+    title: str
+    cause: str
 
 
 class _Cuts(NamedTuple):
@@ -91,6 +140,7 @@ class _RowReader:
     def __init__(self, columns: list[Column | None], folder: Path, notes: list[str]) -> None:
         self._columns, self._folder, self._notes = columns, folder, notes
         self._has_respelt = False
+        self.unused: dict[str, tuple[str, int]] = {}  # for each title: its first such cell, and the count
         self._files: dict[tuple[Any, ...], _Cuts | str] = {}  # or why it cannot be used
 
     def links(self, row: Record) -> dict[str, Entry]:
@@ -105,7 +155,10 @@ class _RowReader:
                 raise InputError(f"both ends are link {links[0]!r}")
             for end in ends:
                 end.setdefault("hop", " - ".join(sorted(links)))
-        return {link: self._entry(link, end) for link, end in zip(links, ends, strict=True)}
+        return {
+            link: self._entry(link, self._readable(row.line, end))
+            for link, end in zip(links, ends, strict=True)
+        }
 
     def _values(self, row: Record) -> dict[str, dict[str, Any]]:
         if any(map(str.strip, row.cells[len(self._columns) :])):
@@ -124,12 +177,30 @@ class _RowReader:
                 if SPREADSHEET_ERROR.fullmatch(cell.strip()):
                     raise InputError("an error of the spreadsheet")
                 if (value := column.parse(text)) is not None:
+                    if column.name in DETAILS:
+                        details_of({column.name: value})
                     given[column.end][column.name] = value
             except InputError as problem:
-                causes.append(f"{column.title} is {text[:60]!r}, {problem}")
+                cause = f"{column.title} is {text[:60]!r}, {problem}"
+                if column.name in DETAILS:
+                    given[column.end][column.name] = _Unread(column.title, cause)
+                else:
+                    causes.append(cause)
         if causes:
             raise InputError("; ".join(causes))
         return given
+
+    def _readable(self, line: int, fields: dict[str, Any]) -> dict[str, Any]:
+        """A row that 0.1.0 took may have anything under a detail's heading, so that is worth only a note."""
+        unread = {name: value for name, value in fields.items() if isinstance(value, _Unread)}
+        if unread and not fields.keys() & {"diameter_m", "pattern"}:
+            raise InputError("; ".join(cell.cause for cell in unread.values()))
+        for title, cause in unread.values():
+            first, count = self.unused.get(title, (f"line {line}: {cause}", 0))
+            self.unused[title] = first, count + 1
+        # Without its index, another row of the radio might be polled.
+        dropped = {*unread, "snmp_address"} if "snmp_index" in unread else unread.keys()
+        return {name: value for name, value in fields.items() if name not in dropped}
 
     def _plain(self, line: int, text: str) -> str:
         """The radio must send the id to the byte, so a change is worth a note."""
@@ -148,9 +219,10 @@ class _RowReader:
             if "imu_profile" in fields:
                 fields["imu_profile"] = self._profile(fields["imu_profile"])
             if "pattern" not in fields:
-                if diameter_m is None or frequency_ghz is None:
+                if diameter_m is not None and frequency_ghz is not None:
+                    fields["dish"] = Dish(diameter_m, frequency_ghz)
+                elif has_imu(fields) or "vertical_pattern" in fields:
                     raise InputError("it needs a pattern, or both diameter_m and frequency_ghz")
-                fields["dish"] = Dish(diameter_m, frequency_ghz)
             if fields.keys() & PATTERNS:
                 fields |= self._patterns(fields, fields.get("dish"))
             return make_entry(fields)

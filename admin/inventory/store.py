@@ -1,4 +1,4 @@
-"""Reads the links topic as ingest does."""
+"""Reads the inventory's topics as ingest does."""
 
 import sys
 from collections.abc import AsyncIterator
@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 from aiokafka import TopicPartition
 
-from swaywatch.admin.inventory.entries import Entry, decode_entry
-from swaywatch.shared.kafka.admin import check_topics
+from swaywatch.admin.inventory.entries import Entry, decode_entry, join_entry
+from swaywatch.shared.kafka.admin import check_topics, has_topic
 from swaywatch.shared.kafka.broker import Broker, partition_of
 from swaywatch.shared.kafka.reader import to_records
 from swaywatch.shared.messages.links import check_id
@@ -19,6 +19,12 @@ from swaywatch.shared.runtime.step import Record
 class Inventory:
     partitions: int
     links: dict[str, Entry] = field(default_factory=dict)
+    # Each topic's part. The two disagree after an import that was cut short, or a change by 0.1.0.
+    stored: dict[Topic, dict[str, Entry]] = field(default_factory=dict)
+
+    @property
+    def ids(self) -> set[str]:
+        return {link for entries in self.stored.values() for link in entries}
 
 
 async def scan(broker: Broker, topic: Topic, partitions: int) -> AsyncIterator[tuple[int, Record]]:
@@ -34,24 +40,35 @@ async def scan(broker: Broker, topic: Topic, partitions: int) -> AsyncIterator[t
                         yield place.partition, record
 
 
-async def read_links(broker: Broker) -> Inventory:
+async def read_links(broker: Broker, with_details: bool = False) -> Inventory:
+    """Without details, it has only the links that have an IMU."""
     inventory = Inventory(await check_topics(broker))
+    links = await _read(broker, Topic.LINKS, inventory.partitions)
+    details = {}
+    if with_details and await has_topic(broker, Topic.LINK_DETAILS):
+        details = await _read(broker, Topic.LINK_DETAILS, inventory.partitions)
+    inventory.stored = {Topic.LINKS: links, Topic.LINK_DETAILS: details}
+    for link in links | details:
+        if entry := join_entry(links.get(link), details.get(link)):
+            inventory.links[link] = entry
+    return inventory
+
+
+async def _read(broker: Broker, topic: Topic, partitions: int) -> dict[str, Entry]:
     entries: dict[tuple[int, str], Entry] = {}
-    async for partition, record in scan(broker, Topic.LINKS, inventory.partitions):
+    async for partition, record in scan(broker, topic, partitions):
         try:
             key = partition, check_id((record.key or b"").decode())
         except ValueError:
             continue
         if not record.value:
             entries.pop(key, None)
-        elif entry := decode_entry(record.value):
+        elif (entry := decode_entry(record.value, topic)) is not None:
             entries[key] = entry
-    for (partition, link), entry in entries.items():
-        if partition == partition_of(link, inventory.partitions):
-            inventory.links[link] = entry
-    if misplaced := len(entries) - len(inventory.links):
+    placed = {link: entry for (at, link), entry in entries.items() if at == partition_of(link, partitions)}
+    if misplaced := len(entries) - len(placed):
         note(f"{misplaced} entries are left out: their keys were not hashed by murmur2")
-    return inventory
+    return placed
 
 
 def note(text: str) -> None:

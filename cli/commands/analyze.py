@@ -26,6 +26,9 @@ def analyze(
     model: o.ModelName = o.DEFAULT_MODEL,
     mast_height_m: o.MastHeight = None,
     hop_length_m: o.HopLength = None,
+    planned_level_dbm: Annotated[
+        float | None, typer.Option(help="The level in clear sky on boresight, at the planned power.")
+    ] = None,
     far: Annotated[
         Path | None, typer.Option(metavar="RECORDING", help="The far end's, on the same clock.")
     ] = None,
@@ -40,7 +43,7 @@ def analyze(
     link = o.link_from_flags(
         antenna, diameter_m, frequency_ghz, vertical_antenna, notes, model=model, facing=facing, **more
     )
-    analyze_file(recording, link, far, far_antenna, out, hints, notes, frequency_ghz)
+    analyze_file(recording, link, far, far_antenna, out, hints, notes, frequency_ghz, planned_level_dbm)
 
 
 @app.command()

@@ -42,7 +42,7 @@ def export(
     from swaywatch.admin.inventory.store import read_links
     from swaywatch.cli.export import write_inventory
 
-    links = o.run_async(read_links(o.broker(kafka, prefix))).links
+    links = o.run_async(read_links(o.broker(kafka, prefix), with_details=True)).links
     write_inventory(links, file)
     print(f"Wrote {len(links)} links to {file}.")
 

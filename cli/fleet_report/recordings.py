@@ -4,10 +4,9 @@ from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
-import msgspec
 from msgspec.structs import replace
 
-from swaywatch.admin.inventory.entries import Entry
+from swaywatch.admin.inventory.entries import Entry, link_of
 from swaywatch.admin.inventory.rows import read_inventory
 from swaywatch.api._pipeline import load_all_kernels, run_samples
 from swaywatch.api._verdict import Findings
@@ -63,8 +62,8 @@ def _read_sheet(path: Path) -> dict[str, Entry]:
 
 
 def _settings(link: str, inventory: dict[str, Entry], default: Link | None) -> Link:
-    if link in inventory:
-        return msgspec.json.decode(msgspec.json.encode(inventory[link]), type=Link)
+    if inventory.get(link, {}).keys() & {"pattern", "dish"}:
+        return link_of(inventory[link])
     if default is None:
         raise InputError(
             f"link {link!r} has no antenna; list it in --inventory, "

@@ -10,7 +10,7 @@ from aiokafka.errors import TopicAlreadyExistsError, for_code
 
 from swaywatch.shared.errors import InputError, LogError
 from swaywatch.shared.kafka.broker import MAX_RECORD_BYTES, Broker
-from swaywatch.shared.messages.topics import FROM_DEVICES, Topic
+from swaywatch.shared.messages.topics import FROM_DEVICES, INVENTORY, MAY_BE_MISSING, Topic
 
 DEFAULT_PARTITIONS = 12
 
@@ -21,7 +21,7 @@ _KEPT_A_MONTH = {Topic.EVENTS, Topic.DEAD_LETTER, Topic.MAST_HEALTH, Topic.LEVEL
 
 def _required(topic: Topic) -> dict[str, str]:
     """With any other value, results would be lost or wrong."""
-    config = {"cleanup.policy": "compact" if topic in _STATE or topic == Topic.LINKS else "delete"}
+    config = {"cleanup.policy": "compact" if topic in _STATE or topic in INVENTORY else "delete"}
     if topic in FROM_DEVICES:
         config["message.timestamp.type"] = "LogAppendTime"
     return config
@@ -32,10 +32,10 @@ def _advised(topic: Topic, retention_hours: float, replicas: int) -> dict[str, s
     if topic in _STATE:
         # Only closed segments are compacted.
         config |= {"segment.ms": _HOUR_MS // 6, "segment.bytes": 64 << 20}
-    elif topic != Topic.LINKS:
+    elif topic not in INVENTORY:
         hours = max(retention_hours, 30 * 24) if topic in _KEPT_A_MONTH else retention_hours
         config |= {"retention.ms": round(hours * _HOUR_MS), "segment.ms": round(hours * _HOUR_MS / 4)}
-    if topic not in (*FROM_DEVICES, Topic.LINKS):
+    if topic not in (*FROM_DEVICES, *INVENTORY):
         config["max.message.bytes"] = MAX_RECORD_BYTES
     return {name: str(value) for name, value in config.items()}
 
@@ -68,14 +68,19 @@ async def create_topics(
     return [topic.name for topic in missing], partitions
 
 
-async def check_topics(broker: Broker) -> int:
-    """The partition count, if all topics are there and agree on it."""
+async def check_topics(broker: Broker, *needed: Topic) -> int:
+    """The partition count, if all topics are there and agree on it. Of MAY_BE_MISSING, only the `needed`."""
     async with broker.admin() as admin:
         counts = await _partition_counts(admin, broker)
-    if missing := [topic for topic in Topic if topic not in counts]:
+    if missing := [t for t in Topic if t not in counts and (t in needed or t not in MAY_BE_MISSING)]:
         raise LogError(f"topic {broker.name(missing[0])} does not exist; run `swaywatch topics create`")
     _check_counts(broker, counts, _commonest(counts))
     return _commonest(counts)
+
+
+async def has_topic(broker: Broker, topic: Topic) -> bool:
+    async with broker.admin() as admin:
+        return topic in await _partition_counts(admin, broker)
 
 
 async def _create(admin: Any, broker: Broker, topics: list[NewTopic]) -> None:

@@ -91,7 +91,7 @@ class Subscription:
 
 @asynccontextmanager
 async def open_subscription(broker: Broker, topic: Topic) -> AsyncIterator[Subscription]:
-    partitions = await check_topics(broker)
+    partitions = await check_topics(broker, topic)
     async with broker.consumer(auto_offset_reset="earliest", max_partition_fetch_bytes=4 << 20) as consumer:
         yield Subscription(consumer, broker, topic, partitions)
 

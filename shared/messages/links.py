@@ -13,6 +13,7 @@ from swaywatch.shared.messages.models import DEFAULT_MODEL, Model, SensorAxis
 from swaywatch.shared.messages.profiles import ImuProfile
 
 MAX_ID_BYTES = 200
+_MOST = {"mast_height_m": 1e3, "hop_length_m": 1e6, "frequency_ghz": 300}
 
 
 class Link(msgspec.Struct, frozen=True, dict=True, kw_only=True, forbid_unknown_fields=True):
@@ -45,13 +46,7 @@ class Link(msgspec.Struct, frozen=True, dict=True, kw_only=True, forbid_unknown_
         # Python's callers may give either as plain text.
         msgspec.structs.force_setattr(self, "model", Model(self.model))
         msgspec.structs.force_setattr(self, "facing", self.facing and SensorAxis(self.facing))
-        for label in (self.hop, self.site, self.mast):
-            if label is not None:
-                check_id(label)
-        for name, most in (("mast_height_m", 1e3), ("hop_length_m", 1e6), ("frequency_ghz", 300)):
-            value = getattr(self, name)
-            if value is not None and not 0 < value <= most:
-                raise InputError(f"{name} must be above 0 and at most {most:g}, not {value:g}")
+        check_place(self, tuple(_MOST))
         for name in ("pattern", "vertical_pattern"):
             msgspec.structs.force_setattr(self, name, _shared(getattr(self, name)))
         # A pattern that cannot be fitted is refused here, and never reaches a filter.
@@ -83,6 +78,16 @@ def decode_link(key: bytes | None, value: bytes) -> tuple[str, Link | None]:
         return name, msgspec.json.decode(value.removeprefix(b"\xef\xbb\xbf"), type=Link) if value else None
     except (ValueError, RecursionError, msgspec.DecodeError) as problem:
         raise InputError(str(problem)) from None
+
+
+def check_place(entry: msgspec.Struct, sizes: tuple[str, ...]) -> None:
+    """The fields that an entry shares with its details."""
+    for name in ("hop", "site", "mast"):
+        if (label := getattr(entry, name)) is not None:
+            check_id(label)
+    for name in sizes:
+        if (value := getattr(entry, name)) is not None and not 0 < value <= _MOST[name]:
+            raise InputError(f"{name} must be above 0 and at most {_MOST[name]:g}, not {value:g}")
 
 
 def check_id(name: str) -> str:

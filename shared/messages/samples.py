@@ -13,6 +13,8 @@ class Settings(msgspec.Struct, tag="settings", array_like=True):
     link: str
     version: int
     settings: Link
+    # In clear sky on boresight, at the far transmitter's planned power.
+    planned_level_dbm: float | None = None
 
 
 class Frame(msgspec.Struct, tag="frame", array_like=True, gc=False):

@@ -9,6 +9,7 @@ class Topic(StrEnum):
     """A topic's name on the broker is the prefix followed by one of these."""
 
     LINKS = "links"
+    LINK_DETAILS = "link-details"
     RAW = "raw"
     SAMPLES = "samples"
     PARAMS = "params"
@@ -39,5 +40,8 @@ class Topic(StrEnum):
     LOCATE_STATE = "locate-state"
 
 
+INVENTORY = (Topic.LINKS, Topic.LINK_DETAILS)
+# A fleet that 0.1.0 set up lacks these until `topics create` is run again, and must work meanwhile.
+MAY_BE_MISSING = frozenset({Topic.LINK_DETAILS})
 # What devices write to. Their clocks cannot be trusted to judge silence, so the broker stamps these records.
 FROM_DEVICES = frozenset({Topic.RAW, Topic.LEVELS, Topic.ARRIVALS, Topic.CAPTURES})

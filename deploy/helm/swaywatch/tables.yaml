@@ -79,6 +79,7 @@ workloads:
 # For Strimzi, each topic's sort. templates/strimzi-topics.yaml gives a sort its settings.
 topics:
   links: inventory
+  link-details: inventory
   raw: intake
   samples: stream
   params: stream

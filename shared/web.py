@@ -18,6 +18,9 @@ from aiohttp.http import HttpProcessingError
 from swaywatch.shared.errors import InputError
 
 _MIN_TOKEN_LETTERS, _MAX_TOKEN_LETTERS = 16, 1024
+# A connection is closed if the head of its first or next request is not whole by then. aiohttp would wait
+# for an hour.
+IDLE_S = 30.0
 
 
 @asynccontextmanager
@@ -26,7 +29,7 @@ async def serving(
 ) -> AsyncIterator[None]:
     """On leaving, requests under way get `finish_s` to end. No request is logged."""
     logging.getLogger("aiohttp.server").addFilter(_quotes_no_request)
-    runner = web.AppRunner(app, shutdown_timeout=finish_s, access_log=None)
+    runner = web.AppRunner(app, shutdown_timeout=finish_s, access_log=None, keepalive_timeout=IDLE_S)
     await runner.setup()
     try:
         try:

@@ -23,6 +23,7 @@ from swaywatch.shared.kafka.security import Security
 from swaywatch.shared.kafka.worker import Worker
 from swaywatch.shared.monitoring.metrics import Metrics
 from swaywatch.shared.runtime.step import Service
+from swaywatch.shared.web import IDLE_S
 
 # Adds agents, Tables and pages to an application. It is given the topics' partition count.
 Extension = Callable[[faust.App, Broker, int], None]
@@ -87,6 +88,7 @@ def _make_app(name: str, broker: Broker, listen: Listen, partitions: int, folder
         topic_disable_leader=True,
         web_bind=listen.bind,
         web_port=listen.port,
+        web_application_options={"handler_args": {"keepalive_timeout": IDLE_S}},
         canonical_url=f"http://{host}:{listen.port}",
     )
     # Faust's own pages would become part of the service's surface, and its `/` is OK with no broker.

@@ -42,7 +42,10 @@ def bridge(
         Path | None, o.setting("mqtt_ca_file", "The authorities to trust. Default: the system's.")
     ] = None,
     mqtt_client_id: Annotated[
-        str | None, o.setting("mqtt_client_id", "Stable for each replica. Default: the host's name.")
+        str | None, o.setting("mqtt_client_id", "Stable for each replica. Default: from the host's name.")
+    ] = None,
+    mqtt_namespace: Annotated[
+        str | None, o.setting("mqtt_namespace", "Tells apart bridges whose hosts have one name.")
     ] = None,
 ) -> None:
     """Pass frames from HTTP and MQTT to the raw topic, until SIGTERM."""
@@ -62,9 +65,11 @@ def bridge(
         broker, mqtt = o.broker(kafka, prefix), None
         if mqtt_url:
             subscription = Subscription.parse(mqtt_topic, f"{prefix}bridge")
-            client_id = mqtt_client_id or socket.gethostname()
+            host = socket.gethostname()
+            client_id = mqtt_client_id or ".".join(filter(None, [host, mqtt_namespace, f"{prefix}bridge"]))
+            former_id = None if mqtt_client_id else host
             mqtt = read_mqtt(
-                mqtt_url, subscription, client_id, mqtt_username, mqtt_password_file, mqtt_ca_file
+                mqtt_url, subscription, client_id, mqtt_username, mqtt_password_file, mqtt_ca_file, former_id
             )
         tokens = Tokens(tokens_file) if tokens_file else None
         tls = read_server_tls(tls_cert_file, tls_key_file)

@@ -41,6 +41,11 @@ class BridgeMetrics:
             "mqtt_up", "0 while an MQTT broker is set and the bridge is not subscribed to it."
         )
         self.mqtt_up.set(1)
+        self.mqtt_sessions_lost = Counter(
+            "swaywatch_bridge_mqtt_sessions_lost",
+            "Times that the MQTT broker had forgotten the bridge, and all that it had queued for it.",
+            registry=registry,
+        )
         for protocol in ("http", "mqtt"):
             for outcome in Outcome:
                 self.messages.labels(protocol, outcome)

@@ -9,14 +9,18 @@ import logging
 import math
 import socket
 import time
+from typing import Any
 
 import aiomqtt
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
+from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from swaywatch.services.bridge.forwarder import Forwarder
 from swaywatch.services.bridge.metrics import BridgeMetrics, Outcome
+from swaywatch.services.bridge.phones import Phones
 from swaywatch.services.bridge.routing import ForbiddenError, Records, route
+from swaywatch.services.bridge.sensor_logger import decode_push, is_push
 from swaywatch.services.bridge.settings import Mqtt
 from swaywatch.shared.errors import InputError
 from swaywatch.shared.messages.radio import MAX_RAW_BYTES, is_whole_floats
@@ -38,6 +42,9 @@ class MqttDoor:
         self._settings, self._forwarder, self._metrics = settings, forwarder, metrics
         self._unacknowledged: set[asyncio.Future[None]] = set()
         self._complained_s: dict[Outcome, float] = {}
+        self._phones = Phones(forwarder.submit)
+        self._client_id = settings.former_client_id or settings.client_id
+        self._has_subscribed = self._is_resumed = False
         self.is_up = False
         metrics.mqtt_up.set_function(lambda: self.is_up)
 
@@ -47,19 +54,27 @@ class MqttDoor:
         while True:
             try:
                 async with self._client() as client:
-                    await self._subscribe(client)
-                    wait_s = _RETRY_S
-                    await self._receive(client)
+                    if self._is_resumed or self._client_id == self._settings.client_id:
+                        await self._subscribe(client)
+                        wait_s = _RETRY_S
+                        await self._receive(client)
+                await self._leave_former_id()
+                continue
             except aiomqtt.MqttError as problem:
                 place = f"{self._settings.host}:{self._settings.port}"
                 _log.warning("MQTT at %s: %s; trying again", place, problem.__cause__ or problem)
             await asyncio.sleep(wait_s)
             wait_s = min(2 * wait_s, _LONGEST_RETRY_S)
 
-    def _client(self) -> aiomqtt.Client:
+    async def _leave_former_id(self) -> None:
+        """Asking for its session has made an empty one, which the next start would take for 0.1.0's."""
+        async with self._client(ends_session=True):
+            self._client_id = self._settings.client_id
+
+    def _client(self, ends_session: bool = False) -> aiomqtt.Client:
         """A new one for each connection, so that no late acknowledgement can land on another message."""
         properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
-        properties.SessionExpiryInterval = SESSION_S
+        properties.SessionExpiryInterval = 0 if ends_session else SESSION_S
         properties.ReceiveMaximum = UNACKNOWLEDGED
         # The broker drops what is larger without a word, so the usual excess is let in, to be counted.
         properties.MaximumPacketSize = 2 * MAX_RAW_BYTES
@@ -68,7 +83,7 @@ class MqttDoor:
             self._settings.port,
             username=self._settings.username,
             password=self._settings.password,
-            identifier=self._settings.client_id,
+            identifier=self._client_id,
             protocol=aiomqtt.ProtocolVersion.V5,
             clean_start=False,
             properties=properties,
@@ -76,16 +91,32 @@ class MqttDoor:
             keepalive=15,
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         )
-        # aiomqtt 2 does not pass on paho's manual acknowledgement.
+        # aiomqtt 2 does not pass on paho's manual acknowledgement, nor the broker's word on the session.
         client._client.manual_ack_set(True)
+
+        def on_connect(*answer: Any) -> None:
+            self._is_resumed = answer[2].session_present
+            client._on_connect(*answer)
+
+        client._client.on_connect = on_connect
         return client
 
     async def _subscribe(self, client: aiomqtt.Client) -> None:
+        if self._has_subscribed and not self._is_resumed:
+            self._metrics.mqtt_sessions_lost.inc()
+            _log.error("the MQTT broker has lost the session, and all that came meanwhile; is it persistent?")
+        elif not self._is_resumed:
+            _log.warning("the MQTT broker has no session of this id, so it has kept nothing from before now")
         wanted = self._settings.subscription.filter
-        (granted,) = await client.subscribe(wanted, qos=1)
+        # A retained frame is an old one, and would come again at each connection.
+        options = SubscribeOptions(qos=1, retainHandling=SubscribeOptions.RETAIN_DO_NOT_SEND)
+        (granted,) = await client.subscribe(wanted, options=options)
         if granted != 1:
             raise aiomqtt.MqttError(f"it answers {granted} to a subscription to {wanted} with QoS 1")
-        _log.info("subscribed", extra={"filter": wanted, "client_id": self._settings.client_id})
+        if self._is_resumed and not self._has_subscribed:
+            await client.unsubscribe(self._settings.subscription.other_filter)
+        self._has_subscribed = True
+        _log.info("subscribed", extra={"filter": wanted, "client_id": self._client_id})
 
     async def _receive(self, client: aiomqtt.Client) -> None:
         self.is_up = True
@@ -93,6 +124,8 @@ class MqttDoor:
             async for message in client.messages:
                 self._take(client, message)
         except asyncio.CancelledError:
+            if records := self._phones.flush():
+                self._unacknowledged.add(self._forwarder.submit(records))
             if self._unacknowledged:
                 await asyncio.wait(self._unacknowledged, timeout=_FINISH_WITHIN_S)
             raise
@@ -116,8 +149,11 @@ class MqttDoor:
             self._unacknowledged.add(stored)
 
     def _records(self, topic: str, payload: bytes) -> tuple[Outcome, Records]:
+        allowed = self._settings.subscription.links(topic)
         try:
-            return Outcome.STORED, route(payload, self._settings.subscription.links(topic))
+            if is_push(payload):
+                return Outcome.STORED, self._phones.take(decode_push(payload), None, allowed)[0]
+            return Outcome.STORED, route(payload, allowed)
         except ForbiddenError as problem:
             self._complain(Outcome.FORBIDDEN, topic, problem)
             return Outcome.FORBIDDEN, []

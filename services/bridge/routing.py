@@ -11,6 +11,11 @@ class ForbiddenError(Exception):
     """The sender may not speak for one of the links."""
 
 
+def check_allowed(link: str, allowed: Collection[str] | None) -> None:
+    if allowed is not None and link not in allowed:
+        raise ForbiddenError(f"this sender may not speak for link {link!r}")
+
+
 def route(payload: bytes, allowed: Collection[str] | None) -> Records:
     """All of the payload or none of it. `allowed` is None for a sender who may speak for any link.
 
@@ -18,6 +23,5 @@ def route(payload: bytes, allowed: Collection[str] | None) -> Records:
     """
     frames = decode_record(payload)
     for frame in frames:
-        if allowed is not None and frame.link not in allowed:
-            raise ForbiddenError(f"this sender may not speak for link {frame.link!r}")
+        check_allowed(frame.link, allowed)
     return [(frame.link, encode_frame(frame)) for frame in frames]

@@ -19,11 +19,13 @@ class Subscription:
 
     group: str
     levels: tuple[str, ...]
+    # Only if asked for: Mosquitto forgets a shared subscription as it restarts, and none keeps order.
+    is_shared: bool
 
     @classmethod
     def parse(cls, text: str, group: str) -> "Subscription":
         levels = text.split("/")
-        if levels[0] == "$share" and len(levels) > 2:
+        if is_shared := levels[0] == "$share" and len(levels) > 2:
             group, levels = levels[1], levels[2:]
         plain = [level for level in levels[: -1 if levels[-1] == "#" else None] if level not in ("+", _LINK)]
         is_wild = any(letter in "+#{}" for level in (group, *plain) for letter in level)
@@ -32,11 +34,16 @@ class Subscription:
                 f"SWAYWATCH_MQTT_TOPIC: {text!r} is no topic filter; '+', a final '#' and one '{_LINK}' "
                 "must each fill a level"
             )
-        return cls(group, tuple(levels))
+        return cls(group, tuple(levels), is_shared)
 
     @property
     def filter(self) -> str:
-        return f"$share/{self.group}/{self._plain_filter}"
+        return self._shared_filter if self.is_shared else self._plain_filter
+
+    @property
+    def other_filter(self) -> str:
+        """What the session holds if it was shared and no longer is, or the reverse."""
+        return self._plain_filter if self.is_shared else self._shared_filter
 
     def links(self, topic: str) -> list[str] | None:
         """Those that a message on this topic may speak for. None stands for any."""
@@ -46,6 +53,10 @@ class Subscription:
         if not topic_matches_sub(self._plain_filter, topic):
             return []
         return [unquote(topic.split("/")[self.levels.index(_LINK)])]
+
+    @property
+    def _shared_filter(self) -> str:
+        return f"$share/{self.group}/{self._plain_filter}"
 
     @property
     def _plain_filter(self) -> str:
@@ -61,6 +72,8 @@ class Mqtt:
     client_id: str
     username: str | None
     password: str | None = field(repr=False)
+    # The default of release 0.1.0. It is used for as long as the broker has its session, and so its messages.
+    former_client_id: str | None = None
 
 
 def read_mqtt(
@@ -70,6 +83,7 @@ def read_mqtt(
     username: str | None,
     password_file: Path | None,
     ca_file: Path | None,
+    former_client_id: str | None = None,
 ) -> Mqtt:
     host, port, uses_tls = _address(url)
     if ca_file and not uses_tls:
@@ -81,7 +95,7 @@ def read_mqtt(
     except OSError:
         raise InputError("SWAYWATCH_MQTT_CA_FILE does not name a readable PEM certificate") from None
     password = _password(password_file) if password_file else None
-    return Mqtt(host, port, tls, subscription, client_id, username, password)
+    return Mqtt(host, port, tls, subscription, client_id, username, password, former_client_id)
 
 
 def _address(url: str) -> tuple[str, int, bool]:

@@ -83,8 +83,8 @@ class Mosquitto:
         self._process.terminate()
         self._process.wait()
 
-    def publish(self, user, payloads, topic=None, qos=1):
-        messages = [(topic or f"swaywatch/raw/{user}", payload, qos, False) for payload in payloads]
+    def publish(self, user, payloads, topic=None, qos=1, retain=False):
+        messages = [(topic or f"swaywatch/raw/{user}", payload, qos, retain) for payload in payloads]
         publish.multiple(messages, "127.0.0.1", self.port, auth={"username": user, "password": PASSWORD})
 
 
@@ -104,9 +104,9 @@ class Bridge(ServiceProcess):
                 [COMMAND, "bridge"], stdout=log, stderr=log, env=self._environment
             )
 
-    def post(self, body, token=TOKEN, **headers):
+    def post(self, body, token=TOKEN, path="/v1/frames", **headers):
         with contextlib.closing(http.client.HTTPConnection("127.0.0.1", self.port, timeout=60)) as connection:
-            connection.request("POST", "/v1/frames", body, {"Authorization": f"Bearer {token}", **headers})
+            connection.request("POST", path, body, {"Authorization": f"Bearer {token}", **headers})
             reply = connection.getresponse()
             return reply.status, reply.read().decode()
 

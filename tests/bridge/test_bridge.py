@@ -11,6 +11,7 @@ import sys
 from collections import Counter, defaultdict
 
 import numpy as np
+from paho.mqtt import client as paho
 
 from swaywatch.shared.antenna.pattern import Dish
 from swaywatch.shared.kafka.broker import partition_of
@@ -198,8 +199,48 @@ def test_neither_an_outage_nor_a_kill_loses_or_reorders_a_frame(
     stop(bridge)
 
 
+def test_a_restart_of_mosquitto_loses_nothing_or_is_reported(topics, mosquitto, start_bridge, tmp_path):
+    mosquitto.publish("hill", [frame("hill", 999)], retain=True)
+    stop(bridge := subscribed(start_bridge(topics, **mosquitto.for_bridge)))
+    mosquitto.stop()
+    mosquitto.start()
+    mosquitto.publish("hill", [frame("hill", number) for number in range(300)])
+    bridge.start()
+    wait_for(lambda: subscribed(bridge).count("mqtt", "stored") == 300, "what came before the bridge did")
+    assert numbers(topics) == {"hill": list(range(300))}
+    assert bridge.metric("swaywatch_bridge_mqtt_sessions_lost_total") == 0
+
+    mosquitto.stop()
+    (tmp_path / "mosquitto.db").unlink()
+    mosquitto.start()
+    wait_for(lambda: bridge.metric("swaywatch_bridge_mqtt_sessions_lost_total") == 1, "word of the loss")
+    assert "has lost the session" in str(stop(bridge))
+
+
+def test_it_takes_over_the_session_of_the_first_release(topics, mosquitto, start_bridge):
+    former = paho.Client(paho.CallbackAPIVersion.VERSION2, socket.gethostname(), clean_session=False)
+    former.username_pw_set("bridge", PASSWORD)
+    former.on_connect = lambda *_: former.subscribe(f"$share/{topics.prefix}bridge/swaywatch/raw/+", 1)
+    former.on_subscribe = lambda *_: former.disconnect()
+    former.connect("127.0.0.1", mosquitto.port)
+    former.loop_forever()
+    mosquitto.publish("hill", [frame("hill", number) for number in range(5)])
+    bridge = subscribed(start_bridge(topics, **mosquitto.for_bridge))
+    mosquitto.publish("hill", [frame("hill", number) for number in range(5, 10)])
+    wait_for(lambda: numbers(topics) == {"hill": list(range(10))}, "the queued frames and the new")
+    stop(bridge)
+    assert sum(map(len, stored(topics, Topic.RAW))) == 10
+
+
+def test_bridges_on_hosts_of_one_name_do_not_take_each_others_session(topics, mosquitto, start_bridge):
+    bridges = [subscribed(start_bridge(topics, **mosquitto.for_bridge, MQTT_NAMESPACE=name)) for name in "ab"]
+    mosquitto.publish("hill", [frame("hill", number) for number in range(10)])
+    wait_for(lambda: [bridge.count("mqtt", "stored") for bridge in bridges] == [10, 10], "all in both")
+
+
 def test_replicas_share_the_messages(topics, mosquitto, start_bridge):
-    replicas = [start_bridge(topics, **mosquitto.for_bridge, MQTT_CLIENT_ID=name) for name in "ab"]
+    shared = mosquitto.for_bridge | {"MQTT_TOPIC": "$share/both/swaywatch/raw/{link}"}
+    replicas = [start_bridge(topics, **shared, MQTT_CLIENT_ID=name) for name in "ab"]
     for replica in replicas:
         replica.wait_ready()
     assert replicas[0].post(frame("hill", 0))[0] == 404

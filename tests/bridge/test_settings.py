@@ -66,7 +66,7 @@ def test_a_bad_setting_is_named_without_its_value(tmp_path, attempt, cause):
 
 def test_a_topic_names_the_one_link_that_it_may_speak_for():
     subscription = Subscription.parse("+/{link}/frames/#", "g")
-    assert subscription.filter == "$share/g/+/+/frames/#"
+    assert subscription.filter == "+/+/frames/#"
     assert subscription.links("north/a%2Fb/frames/1") == ["a/b"]
     assert subscription.links("north/a/other") == subscription.links("north") == []
     assert subscription.links("north/a") == Subscription.parse("r/{link}", "g").links("r/a/b") == []

@@ -78,6 +78,16 @@ def test_a_bad_value_is_refused_by_name(setting, named):
     assert named in template(LEAST, setting, fails=True)
 
 
+@pytest.mark.parametrize(
+    ("replicas", "topic"), [(1, None), (2, "$share/swaywatch.bridge/swaywatch/raw/{link}")]
+)
+def test_only_several_bridges_share_their_subscription(replicas, topic):
+    made = pods(render(LEAST, f"bridge.enabled=true,bridge.mqtt.url=mqtt://m,bridge.replicas={replicas}"))
+    (bridge,) = (environment(pod) for name, pod in made.items() if name.endswith("bridge"))
+    assert bridge.get("SWAYWATCH_MQTT_TOPIC") == topic
+    assert bridge["SWAYWATCH_MQTT_NAMESPACE"]
+
+
 def test_the_defaults_need_no_operator():
     manifests = render(LEAST)
     assert {m["kind"] for m in manifests} == {"Deployment", "Service", "PodDisruptionBudget", "Job", "Pod"}

@@ -51,7 +51,7 @@ workloads:
     groups: [locate]
   bridge:
     args: [bridge]
-    # The pod's name is its MQTT client id, and the MQTT broker keeps a session for that id.
+    # The pod's name starts its MQTT client id, and the MQTT broker keeps a session for that id.
     kind: StatefulSet
     public: /v1/frames
     write: [raw]

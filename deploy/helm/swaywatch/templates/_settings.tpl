@@ -19,7 +19,12 @@ Takes (list $ WORKLOAD), and gives JSON:
   {{- $_ := set $env "MAX_LINK_SERIES" (toJson $.Values.maxLinkSeries) -}}
 {{- end -}}
 {{- if eq $w.name "bridge" -}}
-  {{- $_ := merge $env (dict "MQTT_URL" $w.mqtt.url "MQTT_TOPIC" $w.mqtt.topic "MQTT_USERNAME" $w.mqtt.username) -}}
+  {{- $topic := $w.mqtt.topic -}}
+  {{- if and $w.mqtt.url (gt (int $w.replicas) 1) (not (hasPrefix "$share/" $topic)) -}}
+    {{- $topic = printf "$share/%sbridge/%s" $.Values.kafka.prefix (default "swaywatch/raw/{link}" $topic) -}}
+  {{- end -}}
+  {{- $_ := merge $env (dict "MQTT_URL" $w.mqtt.url "MQTT_TOPIC" $topic "MQTT_USERNAME" $w.mqtt.username) -}}
+  {{- if $w.mqtt.url }}{{ $_ := set $env "MQTT_NAMESPACE" $.Release.Namespace }}{{ end -}}
   {{- $_ := set $files "BRIDGE_TOKENS_FILE" (list $w.tokensSecret $w.tokensKey) -}}
   {{- $_ := set $files "MQTT_PASSWORD_FILE" (list $w.mqtt.passwordSecret $w.mqtt.passwordKey) -}}
   {{- $_ := set $files "MQTT_CA_FILE" (list $w.mqtt.caSecret $w.mqtt.caKey) -}}

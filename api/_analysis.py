@@ -35,6 +35,7 @@ class Analysis:
     seconds: pl.DataFrame  # as seconds.csv
     hop: pl.DataFrame  # as hop.csv; empty without the far end's recording
     events: list[dict[str, Any]]  # as events.json
+    set_up: dict[str, Any] | None  # as the report's panel; None if the model has not checked it
     verdict: str
     notes: list[str]  # what in the input could not be used
 
@@ -82,9 +83,21 @@ def analyze(
         seconds=seconds_table(causes),
         hop=pl.concat(hops),
         events=events,
+        set_up=_set_up(study),
         verdict=study.verdict(),
         notes=study.notes(),
     )
+
+
+def _set_up(study: Study) -> dict[str, Any] | None:
+    if not study.findings.set_up:
+        return None
+    clock = study.level_clock
+    return {
+        **msgspec.to_builtins(study.findings.set_up),
+        "clock_offset_s": float(clock.offset_s) if clock else None,
+        "clock_drift_ppm": 1e6 * float(clock.drift) if clock else None,
+    }
 
 
 def make_link(

@@ -15,6 +15,7 @@ from swaywatch.shared.messages.links import Link
 from swaywatch.shared.messages.results import Event
 from swaywatch.shared.messages.topics import Topic
 from swaywatch.shared.recordings.files import InMemory, Recording
+from swaywatch.shared.recordings.ripple import Alignment
 
 
 class End(NamedTuple):
@@ -53,6 +54,11 @@ class Study:
     @property
     def events(self) -> list[Event]:
         return self.findings.events + (self._far_findings.events if self._far_findings else [])
+
+    @property
+    def level_clock(self) -> Alignment | None:
+        samples = self._ends[NEAR_ID].samples
+        return samples.level_clock if isinstance(samples, Recording) else None
 
     def verdict(self) -> str:
         return self.findings.verdict(self._far_findings if self._hop.paired_s else None)

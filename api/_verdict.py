@@ -4,9 +4,9 @@ from collections import Counter
 from typing import NamedTuple
 
 from swaywatch.api._pipeline import Turn
-from swaywatch.shared.messages.results import Action, End, Event, Kind, SensorFault
+from swaywatch.shared.messages.results import Action, End, Event, Kind, SensorFault, SetUp, SetUpStatus
 from swaywatch.shared.messages.topics import Topic
-from swaywatch.shared.messages.words import turns_in_words
+from swaywatch.shared.messages.words import SET_UP_WORDS, StatusWords, turns_in_words
 
 _COUNT_NOTES = {
     "duplicate-or-late": "{} samples repeated an earlier time or came too late, and were left out",
@@ -42,6 +42,7 @@ class Findings:
     def __init__(self) -> None:
         self.seconds = 0
         self.has_level = self.has_gyro = self.was_valid = self.saw_offset = False
+        self.set_up: SetUp | None = None  # the last
         self._events: dict[str, Event] = {}
         self._counts: Counter[str] = Counter()
 
@@ -50,6 +51,7 @@ class Findings:
         for summary in turn.items[Topic.THETA_SUMMARY]:
             self.has_level |= summary.path_level_dbm is not None
             self.has_gyro |= summary.gyro_works
+            self.set_up = summary.set_up or self.set_up
             self.was_valid |= summary.valid
             self.saw_offset |= summary.offset_deg is not None
         self._events |= {event.id: event for event in turn.items[Topic.EVENTS]}
@@ -59,8 +61,17 @@ class Findings:
     def events(self) -> list[Event]:
         return sorted(self._events.values(), key=lambda event: (event.epoch, event.start_s))
 
+    @property
+    def doubt(self) -> StatusWords | None:
+        """Why neither an all-clear nor a climb can be given, if that is so."""
+        if self.set_up and self.set_up.status in (SetUpStatus.DISAGREES, SetUpStatus.LEARNING):
+            return SET_UP_WORDS[self.set_up.status]
+        return None
+
     def alignment(self) -> str:
         """How the dish rests at the recording's end, in words."""
+        if self.doubt:
+            return "Not known until the set-up is sound."
         if off := self._of(Kind.MISALIGNED):
             return off[-1].advice
         if self._of(Kind.SENSOR_FAULT):
@@ -84,33 +95,46 @@ class Findings:
         return [no_level] * (not self.has_level) + [no_gyro] * (not self.has_gyro)
 
     def verdict(self, far: "Findings | None") -> str:
-        """One sentence."""
+        """One sentence, after any doubt about the set-up."""
+        doubts = [
+            f"Set-up at {end}: {doubt.headline.lower()}. {doubt.detail}"
+            for end, doubt in (("this end", self.doubt), ("the far end", far.doubt if far else None))
+            if doubt
+        ]
+        return " ".join([*doubts, self._causes(far, in_doubt=bool(doubts))])
+
+    def _causes(self, far: "Findings | None", in_doubt: bool) -> str:
         sway, ripple, off = self._of(Kind.SWAY), self._of(Kind.FAR_SWAY), self._of(Kind.MISALIGNED)
         found = [
-            _Blame("this end's sway", _if_advised(sway, "stiffen this mast"), sway),
-            _Blame("the far end's sway", _if_advised(ripple, "check the far mast"), ripple),
+            _Blame("this end's sway", self._if_advised(sway, "stiffen this mast"), sway),
+            _Blame("the far end's sway", self._if_advised(ripple, "check the far mast"), ripple),
             _Blame("fading on the path", None, self._of(Kind.PATH_FADE)),
-            _Blame("misalignment", _realigning(off, "this dish"), off),
+            _Blame("misalignment", self._realigning("this dish"), off),
         ]
         if not self.has_gyro or all(event.end is End.EITHER for event in ripple):
-            found[1] = _Blame("sway at one end or the other", _if_advised(ripple, "check both masts"), ripple)
+            found[1] = _Blame(
+                "sway at one end or the other", self._if_advised(ripple, "check both masts"), ripple
+            )
         if far and far.was_valid:
             # The far end's own gyro is better evidence than the ripple that it leaves here.
             far_sway, far_off = far._of(Kind.SWAY), far._of(Kind.MISALIGNED)
             if far_sway or self.has_gyro:
                 found[1] = _Blame(
-                    "the far end's sway", _if_advised(far_sway, "stiffen the far mast"), far_sway
+                    "the far end's sway", far._if_advised(far_sway, "stiffen the far mast"), far_sway
                 )
             else:
-                found[1] = _Blame("this end's sway", _if_advised(ripple, "stiffen this mast"), ripple)
-            found.append(_Blame("the far end's misalignment", _realigning(far_off, "the far dish"), far_off))
+                found[1] = _Blame("this end's sway", self._if_advised(ripple, "stiffen this mast"), ripple)
+            found.append(_Blame("the far end's misalignment", far._realigning("the far dish"), far_off))
         found += [self._faults("this end"), *([far._faults("the far end")] if far else [])]
         if found := [blame for blame in found if blame.events]:
             costs = [blame.cost() for blame in found]
-            remedy = _listed([blame.remedy for blame in found if blame.remedy]) or "no crew is needed"
+            otherwise = "whether a crew is needed is not known" if in_doubt else "no crew is needed"
+            remedy = _listed([blame.remedy for blame in found if blame.remedy]) or otherwise
             return f"In {self.seconds} s, {_listed(costs)}: {remedy}."
         if not self.was_valid:
             return f"These {self.seconds} s are too short or too broken for a verdict: θ never became valid."
+        if in_doubt:
+            return f"So these {self.seconds} s cannot rule out sway or misalignment."
         if self.has_level and not self.saw_offset:
             return (
                 f"No sway or fade that costs signal was found in {self.seconds} s; "
@@ -119,6 +143,23 @@ class Findings:
         looked_for = "sway, misalignment or fade" if self.has_level else "sway"
         return f"No {looked_for} that costs signal was found in {self.seconds} s."
 
+    def _if_advised(self, sways: list[Event], remedy: str) -> str | None:
+        is_advised = any(event.action in (Action.STIFFEN, Action.INSPECT) for event in sways)
+        return remedy if is_advised and not self.doubt else None
+
+    def _realigning(self, dish: str) -> str | None:
+        """Only the last misalignment says where the dish rests now."""
+        misalignments = self._of(Kind.MISALIGNED)
+        if not misalignments or not (realignment := misalignments[-1].realignment):
+            return None
+        if self.doubt:
+            return f"do not turn {dish} until its set-up is sound"
+        if turns := turns_in_words(realignment):
+            return f"realign {dish} (standing behind it, turn it {turns})"
+        if misalignments[-1].action is Action.REALIGN:
+            return f"realign {dish}"
+        return f"wait for wind to show how to turn {dish}, which is not yet observable"
+
     def _faults(self, end: str) -> _Blame:
         events = self._of(Kind.SENSOR_FAULT)
         checks = dict.fromkeys(_CHECKS[event.evidence.fault] for event in events if event.evidence.fault)
@@ -126,21 +167,6 @@ class Findings:
 
     def _of(self, kind: Kind) -> list[Event]:
         return [event for event in self.events if event.kind == kind]
-
-
-def _if_advised(sways: list[Event], remedy: str) -> str | None:
-    return remedy if any(event.action in (Action.STIFFEN, Action.INSPECT) for event in sways) else None
-
-
-def _realigning(misalignments: list[Event], dish: str) -> str | None:
-    """Only the last one says where the dish rests now."""
-    if not misalignments or not (realignment := misalignments[-1].realignment):
-        return None
-    if turns := turns_in_words(realignment):
-        return f"realign {dish} (standing behind it, turn it {turns})"
-    if misalignments[-1].action is Action.REALIGN:
-        return f"realign {dish}"
-    return f"wait for wind to show how to turn {dish}, which is not yet observable"
 
 
 def _listed(parts: list[str]) -> str:

@@ -6,11 +6,13 @@ from swaywatch.api._study import Study
 from swaywatch.api._verdict import Findings
 from swaywatch.cli.report.overview import Overview
 from swaywatch.cli.report.plots import draw_all
+from swaywatch.cli.report.set_up import set_up_facts
 from swaywatch.cli.templates import render
 from swaywatch.shared.antenna.lobe import fit_main_lobe
 from swaywatch.shared.messages.links import Link
 from swaywatch.shared.messages.models import Model
 from swaywatch.shared.messages.results import End
+from swaywatch.shared.messages.words import SET_UP_WORDS
 
 _MOST_EVENTS = 200
 _PLACES = {End.NEAR: "this end", End.FAR: "far end", End.EITHER: "either end", End.PATH: "the path"}
@@ -30,6 +32,9 @@ def render_report(name: str, link: Link, study: Study, overview: Overview) -> by
         name=name,
         verdict=study.verdict(),
         facts=_facts(link, findings, overview),
+        set_up=findings.set_up,
+        set_up_words=SET_UP_WORDS,
+        set_up_facts=set_up_facts(findings.set_up, study.level_clock, link),
         alignment=findings.alignment(),
         notes=study.notes(),
         events=[(_when(at_s, event.start_s), event) for at_s, event in events],

@@ -22,7 +22,7 @@ from swaywatch.shared.recordings.hints import NO_HINTS, Hints
 from swaywatch.shared.recordings.level_log import read_with_level
 from swaywatch.shared.recordings.parts import read_rows
 from swaywatch.shared.recordings.remarks import Remarks
-from swaywatch.shared.recordings.ripple import STEEPEST_BEAM, Comparison, compare
+from swaywatch.shared.recordings.ripple import STEEPEST_BEAM, Alignment, Comparison, compare
 from swaywatch.shared.recordings.stillness import Stillness
 from swaywatch.shared.recordings.table import Rows
 from swaywatch.shared.recordings.timeline import usual_step
@@ -88,6 +88,11 @@ class Recording:
     @property
     def notes(self) -> list[str]:
         return self._remarks.notes + self._stillness.notes
+
+    @property
+    def level_clock(self) -> Alignment | None:
+        """What correlation found for a separate level log."""
+        return self._remarks.alignment
 
     def _check_for_sway(self, rows: Rows) -> None:
         if not any(name in rows.columns for name in (*SENSORS["gyro"], "rssi_dbm")):

@@ -23,6 +23,7 @@ lint: .venv/ready
 	$(BIN)/pip install -q --no-deps --target build/typed .
 	cd build/typed && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache \
 		--explicit-package-bases swaywatch
+	$(BIN)/mypy agent/swaywatch_agent
 	MYPYPATH=build/typed $(BIN)/mypy --follow-imports=silent --explicit-package-bases tools benchmarks deploy/monitoring examples
 
 accuracy: kernels  ## 200 random simulated runs against the accuracy limits
@@ -46,8 +47,8 @@ kafka:  ## An empty broker on 127.0.0.1:PORT
 kernels: .venv/ready
 	$(BIN)/swaywatch compile
 
-.venv/ready: requirements.lock pyproject.toml
+.venv/ready: requirements.lock pyproject.toml agent/pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install -q --disable-pip-version-check -r requirements.lock
-	$(BIN)/pip install -q --disable-pip-version-check --no-deps -e .
+	$(BIN)/pip install -q --disable-pip-version-check --no-deps -e . -e agent
 	touch $@

@@ -17,3 +17,10 @@ for source in dist/*.whl "git+file://$repo"; do
     env/bin/swaywatch demo --seconds 1 --port "$port" | grep "path fade"
     env/bin/pip uninstall -q -y swaywatch
 done
+
+# The agent needs nothing of the above: it pulls in one package, and imports every module of its own as it starts.
+"$repo/.venv/bin/python" -m venv box
+box/bin/pip install -q --disable-pip-version-check -c "$repo/requirements.lock" "git+file://$repo#subdirectory=agent"
+test "$(box/bin/pip freeze | grep -v '^swaywatch-agent ' | cut -d= -f1)" = paho-mqtt
+timeout 60 box/bin/swaywatch-agent --link hill --url "http://127.0.0.1:$port" --spool spool --spool-mb 1 </dev/null
+test -s spool

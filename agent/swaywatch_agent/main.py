@@ -1,0 +1,93 @@
+"""The command. One thread reads the sensor into the spool, and another empties it."""
+
+import argparse
+import logging
+import os
+import signal
+import sys
+from collections.abc import Iterator
+from concurrent.futures import Future
+from threading import Thread
+
+from swaywatch_agent import clocks, iio, settings
+from swaywatch_agent.lines import Lines
+from swaywatch_agent.notes import log
+from swaywatch_agent.samples import InputError, Sample
+from swaywatch_agent.sender import Sender
+from swaywatch_agent.spool import Spool
+from swaywatch_agent.streams import open_serial, read_stream
+from swaywatch_agent.witmotion import WitMotion
+
+_USUAL_RATE_HZ = 100
+# For the request under way, so that a stop seldom leaves anything to be sent twice.
+_FINISH_S = 2.0
+
+
+def main() -> None:
+    given = settings.parser().parse_args()
+    logging.basicConfig(format="%(name)s: %(message)s", level=logging.INFO)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        _run(given)
+    except KeyboardInterrupt:
+        pass
+    except (InputError, OSError) as problem:
+        log.error("%s", problem)
+        sys.exit(2 if isinstance(problem, InputError) else 1)
+
+
+def _run(given: argparse.Namespace) -> None:
+    settings.check(given)
+    transport = settings.transport(given)
+    spool = Spool(settings.spool_path(given), given.link, round(given.spool_mb * 1e6))
+    sender = Sender(spool, given.link, transport)
+    finished: Future[None] = Future()
+    thread = Thread(target=_send, args=(sender, finished), daemon=True)
+    thread.start()
+    try:
+        for samples in _source(given):
+            spool.append(samples)
+            if finished.done():
+                break
+        sender.input_ended.set()
+        if given.serial and not finished.done():
+            # It may be back at once, and must not then wait for the end of an outage.
+            thread.join(_FINISH_S)
+            raise OSError(f"{given.serial} has gone")
+        finished.result()
+    finally:
+        sender.stopping.set()
+        thread.join(_FINISH_S)
+        spool.close()
+        if sender.sent or len(spool):
+            log.info("sent %d samples; %d wait in the spool", sender.sent, len(spool))
+
+
+def _send(sender: Sender, finished: Future[None]) -> None:
+    try:
+        sender.run()
+        finished.set_result(None)
+    except Exception as problem:
+        finished.set_exception(problem)
+
+
+def _source(given: argparse.Namespace) -> Iterator[list[Sample]]:
+    rate_hz, is_monotonic = given.rate, False
+    if given.iio is not None:
+        devices = iio.find_devices(given.iio_root, given.iio)
+        asked_hz = rate_hz or _USUAL_RATE_HZ
+        arrivals = iio.read_devices(given.iio_root, devices, asked_hz, given.iio_trigger, given.finest_range)
+        # A chip need not run at the rate that it was asked for.
+        rate_hz, is_monotonic = None, devices[0].has_time
+    else:
+        name = str(given.serial or "standard input")
+        file = open_serial(given.serial, given.baud) if given.serial else sys.stdin.fileno()
+        if given.serial or os.isatty(file):
+            log.info("reading %s", name)
+        lines = Lines(name, given.columns, given.with_level, starts_midway=bool(given.serial))
+        arrivals = read_stream(file, (WitMotion(name) if given.witmotion else lines).feed)
+    arrivals = clocks.without_strays(clocks.counted(arrivals, rate_hz))
+    if given.play:
+        return clocks.played(arrivals, given.start)
+    stamper = clocks.Stamper(is_monotonic, is_live=bool(given.serial))
+    return (stamper.stamp(*arrival) for arrival in arrivals)

@@ -35,6 +35,7 @@ class Wanted:
     notes: list[str]
     rows: dict[int, dict[str, Entry]] = field(default_factory=dict)  # for each good line, its links
     faults: dict[int, str] = field(default_factory=dict)  # for each bad line, the cause
+    files: set[Path] = field(default_factory=set)  # that its rows name
 
     @property
     def links(self) -> dict[str, Entry]:
@@ -56,9 +57,14 @@ class Wanted:
                     self.refuse(line, f"hop {hop!r} would have {len(ends[hop])} ends, among them {some}")
 
 
-def read_entries(path: Path) -> tuple[dict[str, Entry], list[str]]:
-    """A sheet that is the whole inventory: each link's entry, and notes. A bad row raises InputError."""
+def read_entries(path: Path, files: set[Path] | None = None) -> tuple[dict[str, Entry], list[str]]:
+    """A sheet that is the whole inventory: each link's entry, and notes. A bad row raises InputError.
+
+    The files that its rows name are added to `files`, even then.
+    """
     wanted = read_inventory(path)
+    if files is not None:
+        files |= wanted.files
     wanted.refuse_third_ends({})
     for line, cause in sorted(wanted.faults.items()):
         raise InputError(f"{path}, line {line}: {cause}")
@@ -69,7 +75,7 @@ def read_inventory(path: Path) -> Wanted:
     # Details do not count, or a workbook's list of radios might be taken for its list of links.
     sheet = read_sheet(path, lambda title: (c := find_column(title)) is not None and c.name not in DETAILS)
     wanted = Wanted(sheet.notes)
-    reader = _RowReader(_columns(path, sheet.header, wanted.notes), path.parent, wanted.notes)
+    reader = _RowReader(_columns(path, sheet.header, wanted.notes), path.parent, wanted)
     lines: defaultdict[str, list[int]] = defaultdict(list)
     for row in sheet.rows:
         try:
@@ -137,8 +143,8 @@ class _Cuts(NamedTuple):
 
 
 class _RowReader:
-    def __init__(self, columns: list[Column | None], folder: Path, notes: list[str]) -> None:
-        self._columns, self._folder, self._notes = columns, folder, notes
+    def __init__(self, columns: list[Column | None], folder: Path, wanted: Wanted) -> None:
+        self._columns, self._folder, self._notes, self._named = columns, folder, wanted.notes, wanted.files
         self._has_respelt = False
         self.unused: dict[str, tuple[str, int]] = {}  # for each title: its first such cell, and the count
         self._files: dict[tuple[Any, ...], _Cuts | str] = {}  # or why it cannot be used
@@ -263,7 +269,8 @@ class _RowReader:
     def _file(self, name: str) -> Path:
         if not name.isprintable():
             raise InputError(f"{name!r} is not the name of a file")
-        return self._folder / name.replace("\\", "/")
+        self._named.add(path := self._folder / name.replace("\\", "/"))
+        return path
 
 
 def _for_end(both: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:

@@ -28,7 +28,7 @@ def demo(
         # Only here, or the plain demo would write to any cluster that the shell happens to name.
         _send_radios(kafka or os.environ.get("SWAYWATCH_KAFKA"), prefix, seconds)
     else:
-        from swaywatch.standalone.demo import run_demo
+        from swaywatch.cli.demo import run_demo
 
         o.run_async(run_demo(seconds, port, o.broker(kafka, prefix) if kafka else None))
 

@@ -1,4 +1,4 @@
-"""The one queue between the radios and Kafka.
+"""The one queue between the radios and where their frames are stored: Kafka, or the data folder of `serve`.
 
 Ingest drops a sample that comes after a later one. So there is a single writer, and after a failure it
 sends the same records again before any newer one. That may repeat a frame, which ingest drops.
@@ -9,13 +9,13 @@ import itertools
 import logging
 import time
 from collections import deque
-from typing import NamedTuple
+from collections.abc import Callable
+from contextlib import AbstractAsyncContextManager
+from typing import NamedTuple, Protocol
 
 from swaywatch.services.bridge.metrics import BridgeMetrics
 from swaywatch.services.bridge.routing import Records
 from swaywatch.shared.errors import LogError
-from swaywatch.shared.kafka.broker import Broker
-from swaywatch.shared.kafka.publisher import Publisher, open_publisher
 
 MAX_WAITING_BYTES = 32_000_000
 STALLED_AFTER_S = 3.0
@@ -23,6 +23,11 @@ _MESSAGES_IN_A_WRITE = 2_000
 _RETRY_S = 1.0
 
 _log = logging.getLogger(__name__)
+
+
+class Sink(Protocol):
+    async def send(self, frames: Records) -> None:
+        """Returns once they are stored, or raises LogError."""
 
 
 class _Waiting(NamedTuple):
@@ -33,8 +38,10 @@ class _Waiting(NamedTuple):
 
 
 class Forwarder:
-    def __init__(self, broker: Broker, metrics: BridgeMetrics) -> None:
-        self._broker, self._metrics = broker, metrics
+    def __init__(
+        self, open_sink: Callable[[], AbstractAsyncContextManager[Sink]], metrics: BridgeMetrics
+    ) -> None:
+        self._open_sink, self._metrics = open_sink, metrics
         self._queue: deque[_Waiting] = deque()
         self._bytes = 0
         self._has_work, self.opened = asyncio.Event(), asyncio.Event()
@@ -52,7 +59,7 @@ class Forwarder:
         return self.is_up and self._bytes < MAX_WAITING_BYTES
 
     def submit(self, records: Records) -> asyncio.Future[None]:
-        """Done once Kafka has them, and in the order of the calls. Cancel it if the sender will try again."""
+        """Done once they are stored, and in the order of calls. Cancel it if the sender will try again."""
         stored = asyncio.get_running_loop().create_future()
         size = sum(len(value) for _, value in records)
         self._queue.append(_Waiting(records, size, time.monotonic(), stored))
@@ -67,24 +74,24 @@ class Forwarder:
         self._bytes = sum(waiting.size for waiting in self._queue)
 
     async def run(self) -> None:
-        """Raises only if Kafka cannot be used at the start, which is a wrong setting more often than not."""
+        """Raises only if the sink cannot be opened at the start, which is most often a wrong setting."""
         while True:
             try:
-                async with open_publisher(self._broker) as publisher:
+                async with self._open_sink() as sink:
                     self.opened.set()
-                    await self._forward(publisher)
+                    await self._forward(sink)
             except LogError as problem:
                 if not self.opened.is_set():
                     raise
                 _log.warning("%s; trying again", problem)
             await asyncio.sleep(_RETRY_S)
 
-    async def _forward(self, publisher: Publisher) -> None:
+    async def _forward(self, sink: Sink) -> None:
         self._is_open = True
         try:
             while await self._has_work.wait():
                 batch = list(itertools.islice(self._queue, _MESSAGES_IN_A_WRITE))
-                await publisher.send([r for w in batch if not w.stored.cancelled() for r in w.records])
+                await sink.send([r for w in batch if not w.stored.cancelled() for r in w.records])
                 self._finish(batch)
         finally:
             self._is_open = False

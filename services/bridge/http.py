@@ -105,7 +105,7 @@ class HttpDoor:
 
     def _check_room(self) -> None:
         if not self._forwarder.has_room:
-            raise _RefusedError(Outcome.BUSY, "Kafka is not keeping up; send the same frames again")
+            raise _RefusedError(Outcome.BUSY, "frames cannot be stored now; send the same ones again")
 
 
 def _is_for_phones(request: web.Request) -> bool:
@@ -128,7 +128,7 @@ async def _stored(stored: asyncio.Future[None]) -> None:
         async with asyncio.timeout(STORE_WITHIN_S):
             await stored
     except TimeoutError:
-        raise _RefusedError(Outcome.BUSY, "Kafka has not answered; send the same frames again") from None
+        raise _RefusedError(Outcome.BUSY, "the frames are not stored yet; send them again") from None
 
 
 async def _body_in_time(request: web.Request) -> bytes:

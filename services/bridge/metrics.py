@@ -15,9 +15,11 @@ class Outcome(StrEnum):
 
 
 class BridgeMetrics:
-    def __init__(self) -> None:
-        self.registry = registry = CollectorRegistry()
-        ProcessCollector(registry=registry)
+    def __init__(self, registry: CollectorRegistry | None = None) -> None:
+        """`registry` is that of a process which the bridge shares."""
+        if registry is None:
+            ProcessCollector(registry=(registry := CollectorRegistry()))
+        self.registry = registry
 
         def gauge(name: str, text: str) -> Gauge:
             return Gauge(f"swaywatch_bridge_{name}", text, registry=registry)

@@ -4,13 +4,15 @@ import asyncio
 import hashlib
 import logging
 import re
+from collections.abc import Callable
 from pathlib import Path
 
 from swaywatch.shared.errors import InputError
 from swaywatch.shared.messages.links import MAX_ID_BYTES
 from swaywatch.shared.recordings.text import read_blocks
+from swaywatch.shared.stamps import stamp
 
-_SETTING = "SWAYWATCH_BRIDGE_TOKENS_FILE"
+_SETTING = "--tokens-file or SWAYWATCH_BRIDGE_TOKENS_FILE"
 _REREAD_S = 2.0
 _log = logging.getLogger(__name__)
 
@@ -18,34 +20,33 @@ _log = logging.getLogger(__name__)
 Links = set[str] | None
 
 
+def _log_problem(problem: str | None) -> None:
+    if problem:
+        _log.error("%s", problem)
+
+
 class Tokens:
     def __init__(self, path: Path) -> None:
         self._path = path
-        self._stamp = self._look()
+        self._stamp = stamp(path)
         self._links = _read(path)
 
     def __getitem__(self, token: str) -> Links:
         """Raises KeyError for a stranger. A search among digests takes no time that hints at a token."""
         return self._links[_digest(token)]
 
-    async def follow(self) -> None:
-        """Takes up changes to the file. If it has become unusable, the last good tokens stay."""
+    async def follow(self, tell: Callable[[str | None], None] = _log_problem) -> None:
+        """Takes up changes to the file, and tells what is wrong with it, or None."""
         while True:
             await asyncio.sleep(_REREAD_S)
-            if (stamp := self._look()) != self._stamp:
-                self._stamp = stamp
+            if (now := stamp(self._path)) != self._stamp:
+                self._stamp = now
                 try:
                     self._links = await asyncio.to_thread(_read, self._path)
                     _log.info("tokens read again", extra={"tokens": len(self._links)})
+                    tell(None)
                 except InputError as problem:
-                    _log.error("%s; the earlier tokens stay", problem)
-
-    def _look(self) -> tuple[int, ...]:
-        try:
-            status = self._path.stat()
-        except OSError:
-            return ()
-        return status.st_ino, status.st_size, status.st_ctime_ns
+                    tell(f"{problem}; the earlier tokens stay")
 
 
 def _digest(token: str) -> bytes:

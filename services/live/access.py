@@ -22,7 +22,9 @@ class Access:
             if self._allows(request):
                 return await handler(request)
             if self._token is None:
-                raise refusal(web.HTTPForbidden, "without a token, only localhost is served")
+                raise refusal(
+                    web.HTTPForbidden, "this server has no token for readers, so only localhost is served"
+                )
             refused = refusal(web.HTTPUnauthorized, "give the token as `Authorization: Bearer TOKEN`")
             refused.headers["WWW-Authenticate"] = "Bearer"
             raise refused
@@ -51,6 +53,8 @@ class Access:
 
     def _allows(self, request: web.Request) -> bool:
         if self._token is None:
+            if not is_loopback(request.remote or ""):
+                return False
             # Any site could otherwise point its own name at 127.0.0.1, and read this through a browser.
             host = request.host.rpartition(":")[0] if request.host[-1:] != "]" else ""
             return is_loopback((host or request.host).strip("[]"))

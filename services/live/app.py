@@ -1,5 +1,6 @@
 """The web application: the page's files, the API and the probes."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 import jinja2
@@ -26,14 +27,24 @@ _HEADERS = {
 }
 
 
-def make_app(fleet: Fleet, token: str | None, is_simulated: bool = False) -> web.Application:
-    """The page's files hold nothing of the fleet, so only the API needs the token."""
+def make_app(
+    fleet: Fleet,
+    token: str | None,
+    is_simulated: bool = False,
+    trouble: Callable[[], str | None] = lambda: None,
+    metrics: Handler | None = None,
+) -> web.Application:
+    """The page's files hold nothing of the fleet, so only the API and the metrics need the token.
+
+    `trouble` says why a server that has started is not ready.
+    """
 
     async def alive(request: web.Request) -> web.Response:
         return web.Response(text="ok\n")
 
     async def ready(request: web.Request) -> web.Response:
-        return await alive(request) if fleet.is_ready else web.Response(status=503, text="starting\n")
+        why_not = trouble() if fleet.is_ready else "starting"
+        return web.Response(status=503, text=f"{why_not}\n") if why_not else await alive(request)
 
     async def add_headers(request: web.Request, response: web.StreamResponse) -> None:
         response.headers.update(_HEADERS)
@@ -42,6 +53,8 @@ def make_app(fleet: Fleet, token: str | None, is_simulated: bool = False) -> web
     app.on_response_prepare.append(add_headers)
     app.add_routes(web.get(path, access.guard(api.handler(fleet, path))) for path in api.ROUTES)
     app.add_routes([web.get("/healthz", alive), web.get("/readyz", ready)])
+    if metrics:
+        app.router.add_get("/metrics", access.guard(metrics))
     for method, handler in {"GET": access.show, "POST": access.sign_in, "DELETE": access.sign_out}.items():
         app.router.add_route(method, "/session", handler)
     for file in _STATIC.rglob("*"):

@@ -7,12 +7,14 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from typing import Any
 
+from swaywatch.services.live.notices import Notices
 from swaywatch.services.live.status import State, Status
 from swaywatch.services.live.traces import Traces
 from swaywatch.shared.errors import InputError
+from swaywatch.shared.messages.details import LinkDetails, decode_details
 from swaywatch.shared.messages.links import Link, decode_link
 from swaywatch.shared.messages.results import Event
-from swaywatch.shared.messages.topics import Topic
+from swaywatch.shared.messages.topics import INVENTORY, Topic
 from swaywatch.shared.runtime.step import Record
 
 RESULTS = (
@@ -34,15 +36,16 @@ class Fleet:
     def __init__(self, clock: Callable[[], float] = time.time) -> None:
         self.clock = clock
         self.links: dict[str, Status] = {}
-        self.traces = Traces(clock)
+        self.traces, self.notices = Traces(clock), Notices(clock)
         self.is_ready = False  # False while the past is being read, when the picture would mislead
         self._ranked: dict[State, list[Status]] = {}
         self._ranked_s = -math.inf
         # An event may overtake its link's entry, and unlike a summary it is not sent again.
         self._early: deque[Event] = deque(maxlen=_MAX_EARLY_EVENTS)
 
-    def register(self, name: str, link: Link) -> None:
-        if name in self.links:
+    def register(self, name: str, link: Link | LinkDetails) -> None:
+        """By its details, if it has no IMU."""
+        if name in self.links and (self.links[name].without_imu is None) == isinstance(link, Link):
             self.links[name].describe(link)
             return
         status = self.links[name] = Status(name, link)
@@ -51,10 +54,18 @@ class Fleet:
             status.add_event(event)
 
     def add(self, topic: Topic, items: Iterable[Any], written_s: float) -> None:
-        """Items of RESULTS, or records of the inventory. Those of unregistered links are left out."""
-        if topic == Topic.LINKS:
+        """Results, polls and their labels, or records of the inventory. Unregistered links' are left out."""
+        if topic in INVENTORY:
             for record in items:
-                self._read_entry(record)
+                self._read_entry(topic, record)
+        elif topic == Topic.LEVELS:
+            for levels in items:
+                if status := self.links.get(levels.link):
+                    status.add_poll(levels.column("rsl_dbm")[-1], written_s)
+        elif topic == Topic.LEVEL_LABELS:
+            for label in items:
+                if (status := self.links.get(label.link)) and status.without_imu:
+                    status.without_imu.label = label
         elif topic == Topic.THETA:
             self.traces.add(items)
         elif topic == Topic.THETA_SUMMARY:
@@ -97,13 +108,14 @@ class Fleet:
             self._ranked[State.SILENT].sort(key=lambda status: -status.heard_s)
         return self._ranked
 
-    def _read_entry(self, record: Record) -> None:
+    def _read_entry(self, topic: Topic, record: Record) -> None:
+        """A link with an IMU comes and goes on `links`, and one without on `link-details`."""
         try:
-            name, link = decode_link(record.key, record.value)
-            if link:
+            name, link = (decode_link if topic == Topic.LINKS else decode_details)(record.key, record.value)
+            if link and not (isinstance(link, LinkDetails) and link.has_imu):
                 self.register(name, link)
-            else:
-                self.links.pop(name, None)
+            elif name in self.links and (self.links[name].without_imu is None) == (topic == Topic.LINKS):
+                del self.links[name]
         except InputError as problem:
             # Ingest refuses it too, and reports it as a dead letter.
             _log.debug("inventory offset %d: %s", record.offset, problem)

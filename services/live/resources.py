@@ -7,7 +7,8 @@ import msgspec
 import numpy as np
 
 from swaywatch.services.live.fleet import Fleet
-from swaywatch.services.live.status import PARTS, Doubt, State, Status
+from swaywatch.services.live.notices import Notice
+from swaywatch.services.live.status import PARTS, Doubt, State, Status, WithoutImu
 from swaywatch.services.live.traces import end_s
 from swaywatch.shared.antenna.beam import Beam
 from swaywatch.shared.messages.advice import ModemAdvice
@@ -47,6 +48,7 @@ class LinkList(msgspec.Struct):
     counts: dict[State, int]
     matches: int
     links: list[LinkRow]
+    notices: list[Notice]
 
 
 class Contour(msgspec.Struct):
@@ -64,6 +66,7 @@ class LinkDetail(LinkRow):
     realignment: Realignment | None
     mast_health: MastHealth | None
     modem_advice: ModemAdvice | None
+    without_imu: WithoutImu | None
 
 
 class Forecast(msgspec.Struct):
@@ -84,15 +87,19 @@ def link_list(fleet: Fleet, search: str, state: State | None, offset: int, limit
     for word in set(search.casefold().split()):
         found = [status for status in found if word in status.search_text]
     rows = [_row(status, fleet.clock()) for status in found[offset : offset + limit]]
-    return LinkList({kind: len(some) for kind, some in ranked.items()}, len(found), rows)
+    counts = {kind: len(some) for kind, some in ranked.items()}
+    return LinkList(counts, len(found), rows, fleet.notices.current())
 
 
 def link_detail(status: Status, now_s: float) -> LinkDetail:
     summary, causes = status.current(now_s)
+    without_imu = status.without_imu
+    if without_imu and status.judge(now_s)[0] is State.SILENT:
+        without_imu = WithoutImu(None, without_imu.label)
     return LinkDetail(
         **msgspec.structs.asdict(_row(status, now_s)),
         facing=status.facing,
-        contours=_contours(status.beam),
+        contours=_contours(status.beam) if status.beam else [],
         summary=summary,
         causes=causes,
         events=sorted(
@@ -101,6 +108,7 @@ def link_detail(status: Status, now_s: float) -> LinkDetail:
         realignment=status.realignment(),
         mast_health=status.mast_health(now_s),
         modem_advice=status.advice(now_s),
+        without_imu=without_imu,
     )
 
 
@@ -132,7 +140,7 @@ def _row(status: Status, now_s: float) -> LinkRow:
         hop=status.hop,
         state=state,
         doubt=doubt,
-        age_s=round(now_s - status.heard_s, 1) if status.summary else None,
+        age_s=round(now_s - status.heard_s, 1) if math.isfinite(status.heard_s) else None,
         harm_db=None if state in (State.SILENT, State.UNKNOWN) else round(status.harm_db, 2),
         flagged=[kind for kind in FLAGGED if causes and getattr(causes, kind)],
         history_db=dict(zip(PARTS, np.reshape(history, (-1, len(PARTS))).round(1).T.tolist(), strict=True)),

@@ -7,9 +7,13 @@ from enum import StrEnum
 
 import msgspec
 
+from swaywatch.shared.antenna.beam import Beam
 from swaywatch.shared.messages.advice import ModemAdvice
+from swaywatch.shared.messages.details import LinkDetails
 from swaywatch.shared.messages.health import MastHealth
+from swaywatch.shared.messages.levels import LevelLabel
 from swaywatch.shared.messages.links import Link
+from swaywatch.shared.messages.models import SensorAxis
 from swaywatch.shared.messages.results import FLAGGED, Causes, Event, Kind, Realignment, Reason, Summary
 
 SILENT_AFTER_S = 10
@@ -18,6 +22,8 @@ MAST_CURRENT_S, ADVICE_CURRENT_S = 900, 3
 HISTORY_S = 60
 HARM_SMOOTHING_S = 30
 CLOSED_EVENTS = 8
+_MISSED_POLLS = 3
+DEFAULT_POLL_S = 60
 PARTS = (*FLAGGED, "unexplained")
 
 # Half precision is good to 0.02 dB, and makes the minute of 40,000 links 24 MB.
@@ -47,10 +53,34 @@ class Doubt(StrEnum):
     NO_LEVEL = "no_level"
     NO_CAUSES = "no_causes"
     SENSOR_FAULT = "sensor_fault"
+    NO_IMU = "no_imu"
+
+
+class WithoutImu(msgspec.Struct):
+    """All that is known of such a link."""
+
+    level_dbm: float | None = None
+    label: LevelLabel | None = None
+
+
+class Memory(msgspec.Struct):
+    """What a Status has gathered. `serve` stores it, so a new field needs a default."""
+
+    summary: Summary | None
+    causes: Causes | None
+    heard_s: float
+    level_heard_s: float
+    harm_db: float
+    harm_seconds: int
+    unsplit: tuple[int, int]
+    events: list[Event]
+    history: bytearray
+    mast_health: tuple[float, bytes] | None
+    without_imu: WithoutImu | None
 
 
 class Status:
-    def __init__(self, name: str, link: Link) -> None:
+    def __init__(self, name: str, link: Link | LinkDetails) -> None:
         self.name = name
         self.summary: Summary | None = None
         self.causes: Causes | None = None
@@ -61,13 +91,44 @@ class Status:
         self._history = bytearray(_NO_SECOND * HISTORY_S)
         self._mast_health: tuple[float, bytes] | None = None  # as JSON, which is smaller
         self._advice: tuple[float, ModemAdvice] | None = None
+        self.without_imu = None if isinstance(link, Link) else WithoutImu()
         self.describe(link)
 
-    def describe(self, link: Link) -> None:
+    def describe(self, link: Link | LinkDetails) -> None:
         # The entry itself is not kept, since its pattern is larger than all the rest.
         self.site, self.mast, self.hop = link.site, link.mast, link.hop
-        self.beam, self.facing = link.beam, link.facing
+        self.beam: Beam | None = link.beam if isinstance(link, Link) else None
+        self.facing: SensorAxis | None = link.facing if isinstance(link, Link) else None
+        self._silent_after_s: float = SILENT_AFTER_S
+        if isinstance(link, LinkDetails):
+            self._silent_after_s += _MISSED_POLLS * (link.poll_s or DEFAULT_POLL_S)
         self.search_text = "\n".join(filter(None, (self.name, link.site, link.mast, link.hop))).casefold()
+
+    def memory(self) -> Memory:
+        return Memory(
+            self.summary,
+            self.causes,
+            self.heard_s,
+            self._level_heard_s,
+            self.harm_db,
+            self._harm_seconds,
+            self._unsplit,
+            self.events,
+            self._history,
+            self._mast_health,
+            self.without_imu,
+        )
+
+    def recall(self, memory: Memory) -> None:
+        self.summary, self.causes, self.events = memory.summary, memory.causes, memory.events
+        self.heard_s, self._level_heard_s = memory.heard_s, memory.level_heard_s
+        self.harm_db, self._harm_seconds = memory.harm_db, memory.harm_seconds
+        self._unsplit, self._history, self._mast_health = memory.unsplit, memory.history, memory.mast_health
+        self.without_imu = memory.without_imu
+
+    def add_poll(self, level_dbm: float | None, heard_s: float) -> None:
+        if self.without_imu and level_dbm is not None:
+            self.without_imu.level_dbm, self.heard_s = level_dbm, heard_s
 
     def add_summary(self, summary: Summary, heard_s: float) -> None:
         self.summary, self.heard_s = summary, heard_s
@@ -142,6 +203,9 @@ class Status:
 
     def judge(self, now_s: float) -> tuple[State, Doubt | None]:
         summary, causes = self.current(now_s)
+        if self.without_imu and now_s - self.heard_s <= self._silent_after_s:
+            # Its labels are over an hour old, and so clear nothing.
+            return State.UNKNOWN, Doubt.NO_IMU
         if summary is None:
             return State.SILENT, None
         doubt = None

@@ -35,9 +35,9 @@ class Metrics:
         self._watched: list[Callable[[], Iterable[Partition[Any]]]] = []
         # By name and labels: a value, and when it was reported.
         self._progress: dict[str, dict[str, tuple[float, float]]] = {name: {} for name in _PROGRESS}
-        self._registry = CollectorRegistry()
-        ProcessCollector(registry=self._registry)
-        self._registry.register(self._totals)
+        self.registry = CollectorRegistry()
+        ProcessCollector(registry=self.registry)
+        self.registry.register(self._totals)
 
     def watch(self, partitions: Callable[[], Iterable[Partition[Any]]]) -> None:
         """Adds a driver's present partitions to those whose links a scrape may look up."""
@@ -73,7 +73,7 @@ class Metrics:
         self._masts.clear()
 
     def render(self) -> bytes:
-        return generate_latest(self._registry) + "".join(self._gauges(self._clock())).encode()
+        return generate_latest(self.registry) + "".join(self._gauges(self._clock())).encode()
 
     def _report(self, name: str, value: float, **labels: str) -> None:
         self._progress[name][",".join(label(*pair) for pair in labels.items())] = value, self._clock()

@@ -19,11 +19,11 @@ class MemoryLog:
         self.now_ms = 0
         self.partitions = {service.name: Partition(service, 0) for service in services}
         self._observe = observe
-        self._next_offset: defaultdict[Topic, int] = defaultdict(int)
+        self.next_offsets: defaultdict[Topic, int] = defaultdict(int)
 
     def append(self, topic: Topic, value: bytes, key: bytes | None = None) -> None:
-        record = Record(self._next_offset[topic], self.now_ms, key, value)
-        self._next_offset[topic] += 1
+        record = Record(self.next_offsets[topic], self.now_ms, key, value)
+        self.next_offsets[topic] += 1
         for partition in self.partitions.values():
             if topic in partition.cursors:
                 partition.cursors[topic].records.append(record)

@@ -142,4 +142,6 @@ DEMO_FLEET = {
     "wind": DemoLink("wind", 7, "Coast", "coast-lattice"),
     "wind-eband": DemoLink("wind-eband", 8, "Coast", "coast-lamp"),
     "swaying-end": DemoLink("far-end", 6, "Moor", "moor-pole", "town-moor", far_end=True),
+    "polled-10hz": DemoLink("slow-late-coarse", 9, "Farm", "farm-pole"),
+    "polled-1hz": DemoLink("polled-1hz", 10, "Farm", "farm-silo"),
 }

@@ -9,6 +9,7 @@ import pytest
 from msgspec.structs import replace
 from rich.console import Console
 
+from swaywatch.cli.board import board
 from swaywatch.services.live import resources
 from swaywatch.services.live.fleet import Fleet
 from swaywatch.services.live.status import CLOSED_EVENTS, SILENT_AFTER_S
@@ -16,7 +17,6 @@ from swaywatch.services.live.traces import MAX_WATCHED, TRACE_S, WATCHED_FOR_S
 from swaywatch.shared.messages.results import Reason
 from swaywatch.shared.messages.topics import Topic
 from swaywatch.shared.runtime.step import Record
-from swaywatch.standalone.board import board
 from tests.live.site import AWKWARD
 
 

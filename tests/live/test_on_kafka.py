@@ -6,6 +6,7 @@ import json
 import os
 import subprocess
 
+import numpy as np
 import pytest
 
 from swaywatch.services.live import feed
@@ -15,6 +16,7 @@ from swaywatch.shared.kafka.publisher import open_publisher
 from swaywatch.shared.kafka.subscriber import open_subscription
 from swaywatch.shared.messages.advice import Basis, ModemAdvice
 from swaywatch.shared.messages.batches import encode_batches
+from swaywatch.shared.messages.channels import IMU
 from swaywatch.shared.messages.radio import decode_record
 from swaywatch.shared.messages.topics import Topic
 from swaywatch.standalone.radios import demo_links
@@ -145,7 +147,11 @@ def test_radios_only_registers_and_sends_without_kernels(broker):
     assert {record.key.decode() for record in asyncio.run(read(Topic.LINKS))} == set(demo_links())
     frames = [frame for record in asyncio.run(read(Topic.RAW)) for frame in decode_record(record.value)]
     # Forty seconds of head start and the half that was asked for, at 100 Hz.
-    assert sum(len(frame.samples.time_us) for frame in frames) == 4050 * len(demo_links())
+    polls = [frame for frame in frames if np.isnan(frame.samples.values[:, IMU]).all()]
+    assert sum(len(frame.samples.time_us) for frame in frames) == 4050 * len(demo_links()) + sum(
+        len(frame.samples.time_us) for frame in polls
+    )
+    assert {frame.link for frame in polls} == {"polled-10hz", "polled-1hz"}
 
 
 @pytest.mark.parametrize(

@@ -50,6 +50,7 @@ from swaywatch.shared.messages.tables import seconds_table
 from swaywatch.shared.messages.topics import Topic
 from swaywatch.shared.recordings.survey import Survey
 from swaywatch.shared.simulation.scenarios import SCENARIOS
+from swaywatch.standalone.station import Door, Station
 from tests.client.blocks import block
 from tests.monitoring.fleet import every_metric
 from tests.surface.schemas import describe
@@ -149,6 +150,7 @@ def routes():
     unused = MagicMock()
     servers = {
         "live": make_app(Fleet(), None),
+        "serve": Station(Fleet())._app(Door("", 0, unused)),
         "adapt": adapt._pages(unused),
         "bridge": HttpDoor(unused, unused, unused).add_to(bridge._probes(unused, unused, None)),
     }

@@ -4,7 +4,7 @@ import { byId, setText } from "./dom.js";
 import { alignmentPanel } from "./panels/alignment.js";
 import { beamPanel } from "./panels/beam.js";
 import { causesPanel } from "./panels/causes.js";
-import { advicePanel, mastPanel } from "./panels/decisions.js";
+import { advicePanel, mastPanel, polledPanel } from "./panels/decisions.js";
 import { eventsPanel } from "./panels/events.js";
 import { figuresPanel } from "./panels/figures.js";
 import { levelPanel, thetaPanel } from "./panels/traces.js";
@@ -16,6 +16,7 @@ import { STATES, verdict } from "./words.js";
 // `draw` runs for each frame of the animation. A panel may leave out either.
 const PANELS = [
   figuresPanel, alignmentPanel, beamPanel, levelPanel, thetaPanel, causesPanel, eventsPanel, advicePanel, mastPanel,
+  polledPanel,
 ];
 
 const wantsStillness = matchMedia("(prefers-reduced-motion: reduce)");
@@ -66,6 +67,7 @@ export class LinkView {
   #update(link) {
     this.#link = link;
     byId("panels").hidden = false;
+    byId("panels").classList.toggle("without-imu", link.without_imu !== null);
     byId("state").dataset.tone = link.state;
     const labels = Object.entries({ Site: link.site, Mast: link.mast, Hop: link.hop });
     setText(byId("state"), STATES[link.state]);

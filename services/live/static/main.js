@@ -3,6 +3,7 @@
 import { byId, setText } from "./dom.js";
 import { FleetView } from "./fleet.js";
 import { LinkView } from "./link.js";
+import { showNotices } from "./notices.js";
 import { Refusal, poll, request } from "./server.js";
 
 const isNarrow = matchMedia("(max-width: 50rem)");
@@ -20,11 +21,12 @@ function tell(status, tone, banner = "") {
   document.body.classList.toggle("stale", tone === "silent");
 }
 
-function onFleet({ counts, links }) {
+function onFleet({ counts, links, notices }) {
+  showNotices(notices);
   answeredAt = new Date();
   const total = Object.values(counts).reduce((sum, some) => sum + some);
   if (total && counts.silent === total) {
-    tell("No data", "unknown", "No link is being heard. Check the radios, the services and Kafka.");
+    tell("No data", "unknown", "No link is being heard. Check the senders, and the services.");
   } else {
     tell("Live", "clear");
   }

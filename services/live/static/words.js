@@ -10,6 +10,7 @@ const DOUBTS = {
   disagrees: "the level contradicts the gyro",
   no_level: "the radio sends no level",
   sensor_fault: "the gyro and the level disagree",
+  no_imu: "it has no IMU",
   no_causes: "no causes are arriving",
 };
 const FINDINGS = {

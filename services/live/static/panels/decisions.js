@@ -1,7 +1,7 @@
 // What the optional services say of the link. Each panel is hidden while its service says nothing.
 
 import { element, setText } from "../dom.js";
-import { decibels, figure } from "../words.js";
+import { decibels, figure, kindName, moment } from "../words.js";
 import { panel } from "./panel.js";
 
 const ofLimit = (turn) => {
@@ -26,6 +26,14 @@ const ADVICE = {
   Basis: (advice) => (advice.basis === "predictive" ? "Forecast of θ" : "Recent lows"),
 };
 
+const POLLED = {
+  "Level now": ({ level_dbm }) => figure(level_dbm, 1, " dBm"),
+  "Last labelled": ({ label }) => (label ? moment(label.start_s) : "–"),
+  "Cause then": ({ label }) => (label ? kindName(label.cause) : "–"),
+  "Deepest fade then": ({ label }) => decibels(label?.peak_fade_db),
+};
+
+export const polledPanel = () => listPanel("Polled level", "A label comes about 70 minutes late", "without_imu", POLLED);
 export const mastPanel = () => listPanel("Mast health", "The last five minutes · twist and tilt against the 3 dB limit", "mast_health", MAST);
 export const advicePanel = () => listPanel("Modem advice", "For the far transmitter", "modem_advice", ADVICE);
 

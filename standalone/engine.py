@@ -1,0 +1,104 @@
+"""Takes the journal's commits through the steps, shows what they wrote, and saves snapshots.
+
+The steps and the disk each have a thread, so the event loop stays free for the senders, the poller and
+the probes. Only this engine's one task calls on the steps, which is why a snapshot is consistent.
+"""
+
+import asyncio
+import contextlib
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+from swaywatch.shared.errors import LogError
+from swaywatch.shared.messages.radio import TICK
+from swaywatch.shared.runtime import heap
+from swaywatch.standalone.journal import MAX_JOURNAL_BYTES, Journal
+from swaywatch.standalone.steps import TURN_BYTES, Steps, load_all_kernels
+from swaywatch.standalone.store import Store
+from swaywatch.standalone.view import View
+
+# A restart works through this much again.
+SNAPSHOT_S, SNAPSHOT_BYTES = 30, MAX_JOURNAL_BYTES // 4
+# A turn has a fixed cost, so this trades delay for CPU.
+_GATHER_S = 0.1
+_TICK_S = 1.0
+_SAVE_AGAIN_S = 5
+_PAGE_PART = "page"
+
+
+class Engine:
+    def __init__(self, journal: Journal, steps: Steps, view: View) -> None:
+        self.journal, self.steps, self._view = journal, steps, view
+        self._thread = ThreadPoolExecutor(1, "steps")
+        self._saved_s = self._tried_s = time.monotonic()
+        self._is_stopping = False
+        view.metrics.watch(lambda: steps.partitions)
+
+    @classmethod
+    async def restore(cls, store: Store, view: View) -> "Engine":
+        """Returns when all that the store holds has been used."""
+        await asyncio.to_thread(load_all_kernels)
+        parts, commits = await asyncio.to_thread(store.read)
+        steps = await asyncio.to_thread(Steps, parts)
+        view.restore(steps.inventory, parts.get(_PAGE_PART))
+        engine = cls(Journal(store, commits, view.fleet.notices), steps, view)
+        await engine.catch_up()
+        heap.settle()
+        return engine
+
+    async def catch_up(self) -> None:
+        """Not while `run` runs."""
+        while self.journal.has_news.is_set():
+            await self._turn()
+
+    def stop(self) -> None:
+        """Makes `run` use what is left and save, so that a new release has nothing to repeat."""
+        self._is_stopping = True
+        self.journal.has_news.set()
+
+    async def run(self) -> None:
+        while not self._is_stopping:
+            with contextlib.suppress(TimeoutError):
+                await asyncio.wait_for(self.journal.has_news.wait(), _TICK_S)
+            began_s = time.monotonic()
+            await self._turn()
+            if self._is_snapshot_due(began_s):
+                await self._save()
+            unsaved_s = began_s - self._saved_s if self.journal.taken_bytes else 0
+            self._view.metrics.observe_progress("ingest", {}, unsaved_s, 1)
+            self._view.metrics.observe_delay("ingest", self.journal.delay_s, 0)
+            if not self.journal.has_backlog(TURN_BYTES):
+                await asyncio.sleep(max(began_s + _GATHER_S - time.monotonic(), 0))
+        await self.catch_up()
+        await self._save()
+
+    async def tick(self) -> None:
+        """Ingest finds silence by the times of records, so a quiet journal gets some."""
+        while True:
+            await asyncio.sleep(_TICK_S / 4)
+            if time.monotonic() - self.journal.raw_written_s >= _TICK_S and self.steps.wants_ticks:
+                with contextlib.suppress(LogError):
+                    await self.journal.send([("", TICK)])
+
+    async def _turn(self) -> None:
+        if commits := self.journal.take(TURN_BYTES):
+            for turn in await asyncio.get_running_loop().run_in_executor(
+                self._thread, self.steps.use, commits
+            ):
+                self._view.show(turn)
+                await asyncio.sleep(0)
+
+    def _is_snapshot_due(self, now_s: float) -> bool:
+        if self._tried_s > self._saved_s:
+            return now_s - self._tried_s >= _SAVE_AGAIN_S
+        size = self.journal.taken_bytes
+        return size >= SNAPSHOT_BYTES or (size > 0 and now_s - self._saved_s >= SNAPSHOT_S)
+
+    async def _save(self) -> None:
+        parts = await asyncio.get_running_loop().run_in_executor(self._thread, self.steps.save)
+        self._tried_s = time.monotonic()
+        # The journal has said so on the page, and still holds all that the snapshot would.
+        with contextlib.suppress(LogError):
+            await self.journal.save(parts | {_PAGE_PART: self._view.save()})
+            self._saved_s = self._tried_s
+        heap.give_back()

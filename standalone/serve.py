@@ -1,0 +1,71 @@
+"""`swaywatch serve`: a station that takes its links, tokens and credentials from files, and follows them."""
+
+import asyncio
+import logging
+from pathlib import Path
+from typing import NamedTuple
+
+from swaywatch.services.bridge.tokens import Tokens
+from swaywatch.services.live.fleet import Fleet
+from swaywatch.shared.errors import InputError
+from swaywatch.shared.web import is_loopback, read_token, stop_on_signals
+from swaywatch.standalone.sheet import Sheet
+from swaywatch.standalone.station import Door, Station
+from swaywatch.standalone.store import FILE_NAME
+
+_READ_TOKEN_SETTING = "--read-token-file (SWAYWATCH_LIVE_TOKEN_FILE)"
+_log = logging.getLogger(__name__)
+
+
+class Files(NamedTuple):
+    inventory: Path
+    data: Path
+    tokens: Path | None
+    snmp: Path | None
+    read_token: Path | None
+
+
+async def run_serve(files: Files, bind: str, port: int) -> None:
+    """Runs until SIGTERM or SIGINT."""
+    station = Station(Fleet())
+    notices = station.fleet.notices
+    tokens = Tokens(files.tokens) if files.tokens else None
+    reader = read_token(files.read_token, _READ_TOKEN_SETTING) if files.read_token else None
+    door = Door(bind, port, tokens, reader)
+    sheet = Sheet(files.inventory, notices)
+    if not (files.inventory.exists() and (files.data / FILE_NAME).exists()):
+        # With no last good sheet to go on with, a mistake need not wait for the filters to compile.
+        sheet.read(())
+    async with station.restored(files.data, door):
+        stop = stop_on_signals()
+        try:
+            entries = await asyncio.to_thread(sheet.read, station.entries)
+        except InputError as problem:
+            if not (entries := station.entries):
+                raise
+            sheet.complain(problem)
+        await station.register(entries)
+        await station.open()
+        station.start(_follow(sheet, station))
+        if tokens:
+            station.start(tokens.follow(lambda problem: notices.stand("tokens", problem)))
+        _say_what_is_open(door, len(entries))
+        await station.run_until(stop)
+    _log.info("stopped")
+
+
+async def _follow(sheet: Sheet, station: Station) -> None:
+    async for entries in sheet.changes(station.entries):
+        await station.register(entries)
+
+
+def _say_what_is_open(door: Door, links: int) -> None:
+    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(door.bind, door.bind)
+    page = f"http://{f'[{host}]' if ':' in host else host}:{door.port}/"
+    _log.info("ready", extra={"page": page, "links": links})
+    if not door.tokens:
+        _log.warning("no sender is let in; give --tokens-file")
+    if not is_loopback(door.bind):
+        _log.warning("tokens reach this port unencrypted; keep it to a network that you trust")
+        if not door.read_token:
+            _log.warning("only 127.0.0.1 and ::1 may read the page; for others give --read-token-file")

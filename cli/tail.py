@@ -84,7 +84,9 @@ def _link(record: Record) -> bytes:
 
 _FORMATS: dict[Topic, Callable[[Any], bytes]] = {
     **dict.fromkeys(sorted(BATCHED_TOPICS - {Topic.HOP_ENDS}), _json),
-    **dict.fromkeys(sorted({Topic.DEAD_LETTER, *FROM_DEVICES}), lambda record: _json(_parsed(record))),
+    **dict.fromkeys(
+        sorted({Topic.DEAD_LETTER, Topic.RADIO_STATUS, *FROM_DEVICES}), lambda record: _json(_parsed(record))
+    ),
     Topic.THETA: _theta,
     Topic.SAMPLES: _sample_item,
     Topic.RAW: _raw,

@@ -202,6 +202,15 @@ channels:
       octet-stream:
         contentType: application/octet-stream
         payload: {type: string, format: binary}
+  radio-status:
+    address: '{prefix}radio-status'
+    description: Each polled radio's own power, quality and modulation, keyed by link id.
+    parameters:
+      prefix: {$ref: '#/components/parameters/prefix'}
+    messages:
+      json:
+        contentType: application/json
+        payload: {$ref: '#/components/schemas/RadioStatus'}
   levels:
     address: '{prefix}levels'
     description: Levels of links that have no IMU.
@@ -320,6 +329,9 @@ operations:
   send-mast-health:
     action: send
     channel: {$ref: '#/channels/mast-health'}
+  send-radio-status:
+    action: send
+    channel: {$ref: '#/channels/radio-status'}
   receive-levels:
     action: receive
     channel: {$ref: '#/channels/levels'}
@@ -892,7 +904,8 @@ components:
       - {type: integer, title: epoch}
       - {type: integer, title: second}
       - {type: string, title: time_us, description: 'int64, little-endian', format: binary}
-      - {type: string, title: values, description: 'float32, little-endian, a row of CHANNELS for each time', format: binary}
+      - {type: string, title: values, description: 'float32, little-endian, a row of LOG_CHANNELS for each time',
+        format: binary}
     Silence:
       title: Silence
       description: The radio has stopped sending. This closes its open second.
@@ -1833,6 +1846,44 @@ components:
           - {type: number}
           - {type: 'null'}
       required: [rms_deg, peak_deg, limit_3db_deg, limit_10db_deg, share_3db, share_10db]
+    RadioStatus:
+      title: RadioStatus
+      description: One poll of a link's radio. Each reading is null if the radio gave none.
+      type: object
+      properties:
+        v:
+          enum: [1]
+          default: 1
+        link: {type: string}
+        time_s: {type: number, description: 'the middle of the round trip, in seconds since 1970'}
+        rssi_dbm:
+          anyOf:
+          - {type: number}
+          - {type: 'null'}
+          default: null
+        own_tx_power_dbm:
+          anyOf:
+          - {type: number}
+          - {type: 'null'}
+          default: null
+          description: of this end's transmitter
+        quality_db:
+          anyOf:
+          - {type: number}
+          - {type: 'null'}
+          default: null
+        quality_kind:
+          anyOf:
+          - enum: [mse, snr, vector_error]
+          - {type: 'null'}
+          default: null
+        modulation:
+          anyOf:
+          - {type: string}
+          - {type: 'null'}
+          default: null
+          description: a name, or the maker's code
+      required: [link, time_s]
     Levels:
       title: Levels
       description: Polls of one receiver. A reading is a list as long as `time_s`, or one number for all of them.

@@ -8,12 +8,13 @@ import logging
 import re
 import signal
 import ssl
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 from pathlib import Path
 
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
+from prometheus_client import CollectorRegistry, generate_latest
 
 from swaywatch.shared.errors import InputError
 
@@ -39,6 +40,29 @@ async def serving(
         yield
     finally:
         await runner.cleanup()
+
+
+def probes(
+    is_alive: Callable[[], bool], is_ready: Callable[[], bool], registry: CollectorRegistry
+) -> web.Application:
+    """The pages of a service that works in a consumer group."""
+
+    def probe(passes: bool, failure: str) -> web.Response:
+        return web.Response(text="ok\n" if passes else f"{failure}\n", status=200 if passes else 503)
+
+    async def live(_: web.Request) -> web.Response:
+        return probe(is_alive(), "the service makes no progress")
+
+    async def ready(_: web.Request) -> web.Response:
+        return probe(is_alive() and is_ready(), "the group has not assigned the partitions")
+
+    async def scrape(_: web.Request) -> web.Response:
+        headers = {"Content-Type": "text/plain; version=0.0.4; charset=utf-8"}
+        return web.Response(body=generate_latest(registry), headers=headers)
+
+    app = web.Application()
+    app.add_routes([web.get("/healthz", live), web.get("/readyz", ready), web.get("/metrics", scrape)])
+    return app
 
 
 def _quotes_no_request(record: logging.LogRecord) -> bool:

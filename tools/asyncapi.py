@@ -17,6 +17,7 @@ from swaywatch.shared.messages.levels import Levels
 from swaywatch.shared.messages.links import Link
 from swaywatch.shared.messages.params import Params
 from swaywatch.shared.messages.radio import _JsonFrame
+from swaywatch.shared.messages.radio_status import RadioStatus
 from swaywatch.shared.messages.results import DeadLetter
 from swaywatch.shared.messages.topics import DEFAULT_PREFIX, FROM_DEVICES, INVENTORY, Topic
 from swaywatch.shared.messages.tracks import Arrivals
@@ -60,6 +61,9 @@ ROWS = {
     Topic.MODEM_ADVICE: Row("The mode and power that each modem should use."),
     Topic.MAST_HEALTH: Row("Each mast's natural frequencies, and its warning."),
     Topic.HEALTH_STATE: _snapshots("health"),
+    Topic.RADIO_STATUS: Row(
+        "Each polled radio's own power, quality and modulation, keyed by link id.", RadioStatus
+    ),
     Topic.LEVELS: Row("Levels of links that have no IMU.", Levels),
     Topic.LEVEL_LABELS: Row("The cause of each of those levels."),
     Topic.TRIAGE_STATE: _snapshots("triage"),

@@ -18,6 +18,7 @@ from swaywatch.admin.inventory.entries import (
     make_entry,
 )
 from swaywatch.admin.inventory.sheet import SPREADSHEET_ERROR, read_sheet
+from swaywatch.services.collect.profiles import shipped_profiles
 from swaywatch.shared.antenna.pattern import Dish, f699_pattern
 from swaywatch.shared.errors import InputError
 from swaywatch.shared.messages.profiles import ImuProfile
@@ -199,7 +200,8 @@ class _RowReader:
     def _readable(self, line: int, fields: dict[str, Any]) -> dict[str, Any]:
         """A row that 0.1.0 took may have anything under a detail's heading, so that is worth only a note."""
         unread = {name: value for name, value in fields.items() if isinstance(value, _Unread)}
-        if unread and not fields.keys() & {"diameter_m", "pattern"}:
+        is_meant = str(fields.get("radio")).lower() in shipped_profiles() if unread else False
+        if is_meant or (unread and not fields.keys() & {"diameter_m", "pattern"}):
             raise InputError("; ".join(cell.cause for cell in unread.values()))
         for title, cause in unread.values():
             first, count = self.unused.get(title, (f"line {line}: {cause}", 0))

@@ -132,6 +132,14 @@ ALERTS = (
         after_min=30,
     ),
     Alert(
+        "RadiosNotAnswering",
+        "warning",
+        "Polled radios cannot be read: {outcome}",
+        'swaywatch_collect_links{outcome!~"ok|no-level"} > 0',
+        ("namespace", "outcome"),
+        after_min=10,
+    ),
+    Alert(
         "TroubleNotShown",
         "warning",
         "More links have the trouble '{trouble}' than the metrics may name",

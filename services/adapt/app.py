@@ -11,9 +11,7 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from aiohttp import web
 from aiokafka import ConsumerRebalanceListener, TopicPartition
-from prometheus_client import generate_latest
 
 from swaywatch.client._inventory import open_inventory, read_news
 from swaywatch.client._levels import REACH_S
@@ -25,7 +23,7 @@ from swaywatch.shared.kafka.subscriber import Unseen, fetch_records
 from swaywatch.shared.messages.batches import encode_batches
 from swaywatch.shared.messages.topics import Topic
 from swaywatch.shared.runtime.step import Record
-from swaywatch.shared.web import serving
+from swaywatch.shared.web import probes, serving
 
 _WEDGED_AFTER_S = 60.0
 _log = logging.getLogger(__name__)
@@ -34,7 +32,8 @@ _log = logging.getLogger(__name__)
 async def serve_advice(broker: Broker, bind: str, port: int, modem_file: Path | None) -> None:
     """Runs until it is cancelled."""
     service = _Service(broker, Desk(read_modem(modem_file)))
-    async with serving(_pages(service), bind, port):
+    pages = probes(lambda: service.is_alive, lambda: service.is_ready, service.metrics.registry)
+    async with serving(pages, bind, port):
         _log.info("starting", extra={"kafka": broker.servers, "port": port})
         await service.run()
 
@@ -105,22 +104,3 @@ class _Service(ConsumerRebalanceListener):  # type: ignore[misc]
                 for value in encode_batches(Topic.MODEM_ADVICE, entries)
             ]
         )
-
-
-def _pages(service: _Service) -> web.Application:
-    def probe(passes: bool, failure: str) -> web.Response:
-        return web.Response(text="ok\n" if passes else f"{failure}\n", status=200 if passes else 503)
-
-    async def live(_: web.Request) -> web.Response:
-        return probe(service.is_alive, "the service makes no progress")
-
-    async def ready(_: web.Request) -> web.Response:
-        return probe(service.is_alive and service.is_ready, "the group has not assigned the partitions")
-
-    async def scrape(_: web.Request) -> web.Response:
-        headers = {"Content-Type": "text/plain; version=0.0.4; charset=utf-8"}
-        return web.Response(body=generate_latest(service.metrics.registry), headers=headers)
-
-    app = web.Application()
-    app.add_routes([web.get("/healthz", live), web.get("/readyz", ready), web.get("/metrics", scrape)])
-    return app

@@ -29,6 +29,7 @@ class Topic(StrEnum):
     MODEM_ADVICE = "modem-advice"
     MAST_HEALTH = "mast-health"
     HEALTH_STATE = "health-state"
+    RADIO_STATUS = "radio-status"
     LEVELS = "levels"
     LEVEL_LABELS = "level-labels"
     TRIAGE_STATE = "triage-state"
@@ -42,6 +43,6 @@ class Topic(StrEnum):
 
 INVENTORY = (Topic.LINKS, Topic.LINK_DETAILS)
 # A fleet that 0.1.0 set up lacks these until `topics create` is run again, and must work meanwhile.
-MAY_BE_MISSING = frozenset({Topic.LINK_DETAILS})
+MAY_BE_MISSING = frozenset({Topic.RADIO_STATUS, Topic.LINK_DETAILS})
 # What devices write to. Their clocks cannot be trusted to judge silence, so the broker stamps these records.
 FROM_DEVICES = frozenset({Topic.RAW, Topic.LEVELS, Topic.ARRIVALS, Topic.CAPTURES})

@@ -45,6 +45,7 @@ live:
   tokenSecret: live
   ingress: {host: live.example.net}
 adapt: {enabled: true, modemSecret: modem}
+collect: {enabled: true, replicas: 2, snmpSecret: snmp, radioNetworks: [10.20.0.0/16]}
 health: {enabled: true}
 triage: {enabled: true}
 track: {enabled: true}

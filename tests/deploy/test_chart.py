@@ -64,6 +64,8 @@ def test_both_helms_render_the_same(everything):
         ("pods.resources.limits.memory=2GB", "/limits/memory"),
         ("image.repository=example.net/swaywatch:1", "/image/repository"),
         ("bridge.mqtt.url=mqtt://me:sesame@host", "/bridge/mqtt/url"),
+        ("collect.enabled=true", "collect.snmpSecret"),
+        ("collect.enabled=true,collect.snmpSecret=s,collect.replicas=13", "gives work to only 12"),
         ("bridge.enabled=true", "bridge.tokensSecret"),
         ("live.enabled=true", "live.tokenSecret"),
         ("keda.enabled=true", "keda.prometheusUrl"),
@@ -223,3 +225,16 @@ def test_the_manuals_examples_render():
     assert examples
     for example in examples:
         assert render(yaml.safe_load(example), "kafka.bootstrapServers=kafka:9092")
+
+
+def test_only_the_collector_may_reach_the_radios():
+    policies = of_kind(render(EVERYTHING), "NetworkPolicy")
+    assert policies["collect"]["spec"]["egress"] == [
+        {"to": [{"ipBlock": {"cidr": "10.20.0.0/16"}}], "ports": [{"port": 161, "protocol": "UDP"}]}
+    ]
+    assert (
+        policies["collect"]["spec"]["podSelector"]["matchLabels"]["app.kubernetes.io/component"] == "collect"
+    )
+    # Alone, a rule for the radios would cut it off from Kafka.
+    unlimited = render(LEAST, "networkPolicy.enabled=true,collect.enabled=true,collect.snmpSecret=s")
+    assert "collect" not in of_kind(unlimited, "NetworkPolicy")

@@ -18,6 +18,7 @@ from tests.deploy.pods import IMAGE, Pod
 from tests.security.conftest import pem  # noqa: F401 (a fixture)
 from tests.security.test_acls import ALLOW
 from tests.support.processes import get, wait_for
+from tests.support.snmp import COMMUNITY, Snmpd, siklu
 from tests.support.streams import radio
 from tools.kafka_broker import BrokerError, free_port, running_cluster
 
@@ -27,6 +28,7 @@ VALUES = {
     "topics": {"partitions": 2},
     "bridge": {"enabled": True, "tokensSecret": "radios"},
     "live": {"enabled": True, "tokenSecret": "live"},
+    "collect": {"enabled": True, "snmpSecret": "snmp"},
     "adapt": {"enabled": True, "modemSecret": "modem"},
     **{name: {"enabled": True} for name in ("health", "triage", "track", "locate")},
     "fleet": {"enabled": True},
@@ -57,6 +59,7 @@ def installed(pem):  # noqa: F811
         "ca": {"ca.crt": Path(pem["ca"]).read_text()},
         "radios": {"tokens": TOKEN},
         "live": {"token": TOKEN},
+        "snmp": {"snmp.toml": f'community = "{COMMUNITY}"'},
         "modem": {"modem.toml": "noise_dbm = -80"},
     }
     settings = {
@@ -121,11 +124,20 @@ def in_toolbox(toolbox, *arguments):
     assert done.returncode == 0, done.stderr
 
 
-def test_the_release_runs_as_rendered(installed, start, tmp_path):
+@pytest.fixture
+def agent(tmp_path):
+    with Snmpd(tmp_path, siklu(-45)) as agent:
+        yield agent
+
+
+def test_the_release_runs_as_rendered(installed, start, agent, tmp_path):
     manifests, _ = installed
     job, toolbox = start("topics"), start("toolbox")
     assert job.process.wait() == 0, job.log()
-    (tmp_path / "hops.csv").write_text("link,frequency_ghz,diameter_m\nhill,15,0.3\n")
+    (tmp_path / "hops.csv").write_text(
+        "link,frequency_ghz,diameter_m,radio,snmp_address,has_imu\nhill,15,0.3,,,\n"
+        f"polled,80,0.3,siklu-etherhaul,{agent.address},\nplain,,,siklu-etherhaul,{agent.address},no\n"
+    )
     in_toolbox(toolbox, "inventory", "import", tmp_path / "hops.csv")
 
     serving = {name: start(name) for name in of_kind(manifests, "Service")}
@@ -142,6 +154,7 @@ def test_the_release_runs_as_rendered(installed, start, tmp_path):
     # The second is one of the simulated fleet.
     for label in ('link="hill"', 'link="balanced"'):
         wait_for(lambda label=label: label in call(serving["correlate"], "/metrics"), label)
+    wait_for(lambda: 'links{outcome="ok"} 2' in call(serving["collect"], "/metrics"), "the polled links")
     assert "hill" in call(serving["live"], "/api/v1/links")
 
     for pod in everyone:

@@ -95,6 +95,11 @@ def test_a_fleet_with_no_imu_needs_no_antenna_but_good_details(tmp_path):
         read_entries(sheet(tmp_path, "link,has_imu\na,true\n"))
 
 
+def test_a_row_that_names_a_profile_means_its_details(tmp_path):
+    with pytest.raises(InputError, match="line 2: snmp_index is '1/3'"):
+        read_entries(sheet(tmp_path, SHEET.replace("268451969", "1/3")))
+
+
 def test_addresses():
     good = {"Radio-1.example": ("radio-1.example", 161), "::1": ("::1", 161), "[::1]:7": ("::1", 7)}
     assert {text: split_address(text) for text in good} == good

@@ -158,6 +158,16 @@ CASES = {
         [Firing("AdviceMisses", 10, END_MIN)],
         minutes=15,
     ),
+    "radios that do not answer, but not a short outage or a radio that hears nothing": Case(
+        [
+            series("collect_links", 2, (0, 12), outcome="no-answer"),
+            series("collect_links", 9, (0, 6), outcome="refused"),
+            series("collect_links", 0, ALWAYS, outcome="no-row"),
+            series("collect_links", 1, ALWAYS, outcome="no-level"),
+        ],
+        [Firing("RadiosNotAnswering", 10, END_MIN, {"outcome": "no-answer"})],
+        minutes=15,
+    ),
     "optional services that have run are missed": Case(
         [series("partitions", 12, (0, 5), service="health"), series("adapt_partitions", 12, (0, 5))],
         [Firing("ServiceDown", 8, END_MIN, {"service": name}) for name in ("health", "adapt")],

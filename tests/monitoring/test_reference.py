@@ -38,8 +38,8 @@ def test_the_metrics_are_those_of_the_manual():
 
 def test_the_alerts_and_runbooks_use_only_metrics_that_exist():
     used = " ".join([page("runbooks.md"), page("alerts.md"), *(alert.expression for alert in ALERTS)])
-    # The tests of adapt hold its page to its metrics.
-    known = every_metric() + page("adapt.md")
+    # The tests of adapt and collect hold their pages to their metrics.
+    known = every_metric() + page("adapt.md") + page("collect.md")
     assert set(re.findall(r"swaywatch_\w+", used)) <= set(re.findall(r"swaywatch_\w+", known))
     assert tuple(service.name for service in _pipeline.SERVICES) == SERVICES
 

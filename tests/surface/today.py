@@ -28,13 +28,15 @@ from swaywatch.cli.fleet_report.rows import _figures
 from swaywatch.cli.health.summary import Summary
 from swaywatch.cli.main import app
 from swaywatch.cli.what_if.study import Answer
-from swaywatch.services.adapt import app as adapt
 from swaywatch.services.adapt.desk import Desk
 from swaywatch.services.adapt.metrics import AdaptMetrics
 from swaywatch.services.adapt.modem import Modem
 from swaywatch.services.bridge import app as bridge
 from swaywatch.services.bridge.http import STATUSES, HttpDoor
 from swaywatch.services.bridge.metrics import BridgeMetrics
+from swaywatch.services.collect.metrics import CollectMetrics
+from swaywatch.services.collect.radio import Outcome
+from swaywatch.services.collect.survey import Polled
 from swaywatch.services.features.table import add_params_table
 from swaywatch.services.live.api import ROUTES
 from swaywatch.services.live.app import make_app
@@ -50,6 +52,7 @@ from swaywatch.shared.messages.tables import seconds_table
 from swaywatch.shared.messages.topics import Topic
 from swaywatch.shared.recordings.survey import Survey
 from swaywatch.shared.simulation.scenarios import SCENARIOS
+from swaywatch.shared.web import probes
 from swaywatch.standalone.station import Door, Station
 from tests.client.blocks import block
 from tests.monitoring.fleet import every_metric
@@ -151,7 +154,7 @@ def routes():
     servers = {
         "live": make_app(Fleet(), None),
         "serve": Station(Fleet())._app(Door("", 0, unused)),
-        "adapt": adapt._pages(unused),
+        **dict.fromkeys(("adapt", "collect"), probes(unused, unused, unused)),
         "bridge": HttpDoor(unused, unused, unused).add_to(bridge._probes(unused, unused, None)),
     }
     for name, server in servers.items():
@@ -200,7 +203,7 @@ def files():
         yield from (f"analyze {file} column {at} is {name}" for at, name in enumerate(table.columns))
     yield from (f"report links.csv has {name}" for name in _figures(Tally(), 1, 1))
     yield from (f"inventory has {name}" for name in (*cells.PARSERS, *cells.OTHER_NAMES, *cells.OTHER_UNITS))
-    for command, kind in {"inspect": Survey, "health": Summary, "what-if": Answer}.items():
+    for command, kind in {"inspect": Survey, "health": Summary, "what-if": Answer, "collect": Polled}.items():
         yield from _struct(f"{command} --json", kind)
     yield from _struct("modem", Modem, is_input=True)
     yield from _struct("datasheet", Datasheet, is_input=True)
@@ -208,6 +211,7 @@ def files():
 
 def metrics():
     others = (BridgeMetrics(), AdaptMetrics(Desk(Modem())))
+    CollectMetrics(others[0].registry).outcomes["a"] = Outcome.NO_ANSWER
     text = every_metric() + b"".join(generate_latest(each.registry) for each in others).decode()
     for family in text_string_to_metric_families(text):
         for sample in family.samples:

@@ -49,6 +49,11 @@ workloads:
     read: [captures, locate-state]
     write: [bearings, dead-letter, locate-state]
     groups: [locate]
+  collect:
+    args: [collect]
+    read: [link-details, radio-status]
+    write: [raw, levels, radio-status]
+    groups: [collect]
   bridge:
     args: [bridge]
     # The pod's name starts its MQTT client id, and the MQTT broker keeps a session for that id.
@@ -99,6 +104,7 @@ topics:
   modem-advice: stream
   mast-health: history
   health-state: state
+  radio-status: stream
   levels: intake
   level-labels: history
   triage-state: state

@@ -62,6 +62,14 @@ triage: {enabled: false, replicas: 1}
 track: {enabled: false, replicas: 1}
 locate: {enabled: false, replicas: 1}
 
+collect:
+  enabled: false
+  replicas: 1
+  snmpSecret: ""
+  snmpKey: snmp.toml
+  radioNetworks: [10.0.0.0/8, 172.16.0.0/12, 192.168.0.0/16]
+  radioPorts: [161]
+
 bridge:
   enabled: false
   replicas: 1

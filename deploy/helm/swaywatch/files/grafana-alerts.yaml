@@ -360,6 +360,42 @@ groups:
     annotations:
       summary: Links in the inventory have never sent a sample
       runbook_url: __RUNBOOK_URL__#swaywatchradiosneverheard
+  - uid: swaywatch-radiosnotanswering
+    title: SwaywatchRadiosNotAnswering
+    condition: C
+    data:
+    - refId: A
+      datasourceUid: __DATASOURCE_UID__
+      relativeTimeRange:
+        from: 600
+        to: 0
+      model:
+        refId: A
+        expr: max_over_time((count_over_time(group by (namespace, outcome) (swaywatch_collect_links{outcome!~"ok|no-level"} > 0)[20m:30s]) >= 20)[15m:30s])
+        instant: true
+        range: false
+    - refId: C
+      datasourceUid: __expr__
+      relativeTimeRange:
+        from: 600
+        to: 0
+      model:
+        refId: C
+        type: threshold
+        expression: A
+        conditions:
+        - evaluator:
+            type: gt
+            params:
+            - 0
+    noDataState: OK
+    execErrState: Error
+    for: 0m
+    labels:
+      severity: warning
+    annotations:
+      summary: 'Polled radios cannot be read: {{ .Labels.outcome }}'
+      runbook_url: __RUNBOOK_URL__#swaywatchradiosnotanswering
   - uid: swaywatch-troublenotshown
     title: SwaywatchTroubleNotShown
     condition: C

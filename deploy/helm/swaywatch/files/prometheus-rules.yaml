@@ -85,6 +85,14 @@ groups:
     annotations:
       summary: Links in the inventory have never sent a sample
       runbook_url: __RUNBOOK_URL__#swaywatchradiosneverheard
+  - alert: SwaywatchRadiosNotAnswering
+    expr: max_over_time((count_over_time(group by (namespace, outcome) (swaywatch_collect_links{outcome!~"ok|no-level"} > 0)[20m:30s]) >= 20)[15m:30s])
+    for: 0m
+    labels:
+      severity: warning
+    annotations:
+      summary: 'Polled radios cannot be read: {{ .Labels.outcome }}'
+      runbook_url: __RUNBOOK_URL__#swaywatchradiosnotanswering
   - alert: SwaywatchTroubleNotShown
     expr: max_over_time((count_over_time(group by (namespace, trouble) (swaywatch_troubled_links_not_shown{trouble!="unheard"} > 0)[10m:30s]) >= 10)[15m:30s])
     for: 0m

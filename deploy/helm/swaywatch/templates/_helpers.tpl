@@ -30,7 +30,7 @@ with `name`, `fullname` and `stream` added.
 {{- define "swaywatch.workloads" -}}
 {{- $enabled := dict -}}
 {{- range $name, $row := (.Files.Get "tables.yaml" | fromYaml).workloads -}}
-  {{- $values := index $.Values $name -}}
+  {{- $values := index $.Values $name | default dict -}}
   {{- if and $values.enabled (not (and (eq $name "topics") $.Values.strimzi.topics.enabled)) -}}
     {{- $w := dict "name" $name "fullname" (printf "%s-%s" (include "swaywatch.fullname" $) $name) -}}
     {{- $w = merge $w (dict "kind" "Deployment" "replicas" 1 "command" (list "swaywatch") "kafkaUser" dict) -}}

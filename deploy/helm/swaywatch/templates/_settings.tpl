@@ -32,6 +32,9 @@ Takes (list $ WORKLOAD), and gives JSON:
 {{- if eq $w.name "adapt" -}}
   {{- $_ := set $files "MODEM" (list $w.modemSecret $w.modemKey) -}}
 {{- end -}}
+{{- if eq $w.name "collect" -}}
+  {{- $_ := set $files "SNMP_FILE" (list (required "collect needs collect.snmpSecret" $w.snmpSecret) $w.snmpKey) -}}
+{{- end -}}
 {{- if eq $w.name "live" -}}
   {{- $_ := set $files "LIVE_TOKEN_FILE" (list $w.tokenSecret $w.tokenKey) -}}
 {{- end -}}

@@ -23,6 +23,28 @@ spec:
     {{- toYaml . | nindent 4 }}
   {{- end }}
 {{- range $w := include "swaywatch.workloads" . | fromJson }}
+{{- if and $w.radioNetworks $policy.egress }}
+---
+apiVersion: networking.k8s.io/v1
+kind: NetworkPolicy
+metadata:
+  name: {{ $w.fullname }}
+  namespace: {{ quote $.Release.Namespace }}
+  labels: {{- include "swaywatch.labels" (list $ $w.name dict) | nindent 4 }}
+spec:
+  podSelector:
+    matchLabels: {{- include "swaywatch.selector" (list $ $w.name) | nindent 6 }}
+  policyTypes: [Egress]
+  egress:
+    - to:
+        {{- range $w.radioNetworks }}
+        - ipBlock: {cidr: {{ quote . }}}
+        {{- end }}
+      ports:
+        {{- range $w.radioPorts }}
+        - {port: {{ int . }}, protocol: UDP}
+        {{- end }}
+{{- end }}
 {{- if and $w.public $policy.publicFrom }}
 ---
 apiVersion: networking.k8s.io/v1

@@ -1,0 +1,1 @@
+"""`swaywatch collect`: polls the inventory's radios by SNMP."""

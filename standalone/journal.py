@@ -37,7 +37,6 @@ class Journal:
     async def send(self, frames: Iterable[tuple[str, bytes]]) -> None:
         """As the bridge gives them to Kafka."""
         await self.write([(Topic.RAW, link, value) for link, value in frames])
-        self.raw_written_s = self._written_s
 
     async def write(self, records: list[Keyed]) -> None:
         """Returns once they are on the disk, or raises LogError."""
@@ -51,6 +50,8 @@ class Journal:
             commit = Commit(self._number + 1, round(1000 * time.time()), records)
             await self._on_disk("journal", "Nothing is taken in", self._store.append, commit)
             self._hold(commit)
+            if any(topic == Topic.RAW for topic, _, _ in records):
+                self.raw_written_s = self._written_s
 
     def take(self, most_bytes: int) -> list[Commit]:
         """The oldest commits that the steps have not had: at least one, if there is any."""

@@ -9,6 +9,7 @@ from swaywatch.services.bridge.tokens import Tokens
 from swaywatch.services.live.fleet import Fleet
 from swaywatch.shared.errors import InputError
 from swaywatch.shared.web import is_loopback, read_token, stop_on_signals
+from swaywatch.standalone.polling import Polling
 from swaywatch.standalone.sheet import Sheet
 from swaywatch.standalone.station import Door, Station
 from swaywatch.standalone.store import FILE_NAME
@@ -32,7 +33,7 @@ async def run_serve(files: Files, bind: str, port: int) -> None:
     tokens = Tokens(files.tokens) if files.tokens else None
     reader = read_token(files.read_token, _READ_TOKEN_SETTING) if files.read_token else None
     door = Door(bind, port, tokens, reader)
-    sheet = Sheet(files.inventory, notices)
+    sheet, polling = Sheet(files.inventory, notices), Polling(station, files.snmp)
     if not (files.inventory.exists() and (files.data / FILE_NAME).exists()):
         # With no last good sheet to go on with, a mistake need not wait for the filters to compile.
         sheet.read(())
@@ -46,7 +47,8 @@ async def run_serve(files: Files, bind: str, port: int) -> None:
             sheet.complain(problem)
         await station.register(entries)
         await station.open()
-        station.start(_follow(sheet, station))
+        polling.start()
+        station.start(_follow(sheet, station, polling))
         if tokens:
             station.start(tokens.follow(lambda problem: notices.stand("tokens", problem)))
         _say_what_is_open(door, len(entries))
@@ -54,9 +56,10 @@ async def run_serve(files: Files, bind: str, port: int) -> None:
     _log.info("stopped")
 
 
-async def _follow(sheet: Sheet, station: Station) -> None:
+async def _follow(sheet: Sheet, station: Station, polling: Polling) -> None:
     async for entries in sheet.changes(station.entries):
         await station.register(entries)
+        polling.follow_inventory()
 
 
 def _say_what_is_open(door: Door, links: int) -> None:

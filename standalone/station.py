@@ -26,6 +26,7 @@ from swaywatch.shared.messages.topics import INVENTORY, Topic
 from swaywatch.shared.monitoring.metrics import Metrics
 from swaywatch.shared.web import serving
 from swaywatch.standalone.engine import Engine
+from swaywatch.standalone.journal import Journal
 from swaywatch.standalone.store import Keyed, Store
 from swaywatch.standalone.view import View
 
@@ -51,10 +52,14 @@ class Station:
         disable_created_metrics()  # type: ignore[no-untyped-call]
         self.fleet, self.metrics = fleet, Metrics(_MAX_LINK_SERIES)
         self._bridge_metrics = BridgeMetrics(self.metrics.registry)
-        self.forwarder = Forwarder(lambda: contextlib.nullcontext(self._engine.journal), self._bridge_metrics)
+        self.forwarder = Forwarder(lambda: contextlib.nullcontext(self.journal), self._bridge_metrics)
         self.entries: dict[str, Entry] = {}
         self._tasks: list[asyncio.Task[None]] = []
         self._running: asyncio.Task[None] | None = None  # the engine
+
+    @property
+    def journal(self) -> Journal:
+        return self._engine.journal
 
     @contextlib.asynccontextmanager
     async def restored(self, folder: Path, door: Door) -> AsyncIterator[None]:
@@ -66,7 +71,7 @@ class Station:
             behind_the_port = await stack.enter_async_context(contextlib.AsyncExitStack())
             await stack.enter_async_context(serving(self._app(door), door.bind, door.port, STORE_WITHIN_S))
             self._engine = await Engine.restore(store, View(self.fleet, self.metrics))
-            behind_the_port.callback(self._engine.journal.close)
+            behind_the_port.callback(self.journal.close)
             behind_the_port.push_async_callback(self._stop)
             self.entries = _entries(self._engine.steps.inventory)
             yield
@@ -108,7 +113,7 @@ class Station:
         """Waits out a full disk, of which the page tells."""
         while True:
             with contextlib.suppress(LogError):
-                return await self._engine.journal.write(records)
+                return await self.journal.write(records)
             await asyncio.sleep(_WRITE_AGAIN_S)
 
     def _all_tasks(self) -> list[asyncio.Task[None]]:

@@ -23,6 +23,10 @@ def serve(
         Path | None,
         o.setting("bridge_tokens_file", "Senders' tokens: lines of TOKEN [LINK].", readable=False),
     ] = None,
+    snmp_file: Annotated[
+        Path | None,
+        o.setting("snmp_file", "The radios' credentials, in TOML. Turns polling on.", readable=False),
+    ] = None,
     read_token_file: Annotated[
         Path | None,
         o.setting("live_token_file", "Readers' token. Without it, only this machine reads.", readable=False),
@@ -33,5 +37,5 @@ def serve(
     from swaywatch.cli.daemon import run_logged
     from swaywatch.standalone.serve import Files, run_serve
 
-    files = Files(inventory, data, tokens_file, None, read_token_file)
+    files = Files(inventory, data, tokens_file, snmp_file, read_token_file)
     run_logged("serve", log_level, run_serve(files, bind, port))

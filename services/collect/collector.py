@@ -28,6 +28,7 @@ from swaywatch.shared.errors import InputError
 from swaywatch.shared.messages.details import LinkDetails
 from swaywatch.shared.messages.radio_status import STATUS_EVERY_S, RadioStatus
 from swaywatch.shared.messages.topics import Topic
+from swaywatch.shared.stamps import stamp
 
 # Takes a topic, a key and a value, and must not block. The topic is `raw`, `levels` or `radio-status`.
 Emit = Callable[[Topic, str, bytes], None]
@@ -46,6 +47,7 @@ class Collector:
     def __init__(self, settings: SnmpSettings, emit: Emit, registry: CollectorRegistry | None = None) -> None:
         self.powers, self.metrics = Powers(), CollectMetrics(registry or CollectorRegistry())
         self.problems: dict[str, str] = {}  # for each link that cannot be read, why
+        self.file_problem: str | None = None
         self._settings, self._emit, self._boot = settings, emit, secrets.randbits(32)
         self._plans: dict[str, Plan] = {}
         self._radios: dict[tuple[str, int], Radio] = {}
@@ -64,11 +66,11 @@ class Collector:
     async def run(self, snmp_file: Path | None = None) -> None:
         """If the file that the settings came from is given, it follows changes to it."""
         allow_many_sockets()
-        stamp = _stamp(snmp_file)
+        seen = snmp_file and stamp(snmp_file)
         try:
             while not self._bug:
                 self._changed.clear()
-                if snmp_file and stamp != (stamp := _stamp(snmp_file)):
+                if snmp_file and seen != (seen := stamp(snmp_file)):
                     self._reload(snmp_file)
                 self._follow(self._plans)
                 with contextlib.suppress(TimeoutError):
@@ -82,8 +84,10 @@ class Collector:
         try:
             self._settings = read_snmp_file(snmp_file)
         except InputError as problem:
-            _log.error("%s; the earlier settings stay", problem)
+            self.file_problem = f"{problem}; the earlier settings stay"
+            _log.error("%s", self.file_problem)
         else:
+            self.file_problem = None
             _log.info("the SNMP file was read again")
             self._follow({})
 
@@ -192,12 +196,6 @@ def _is_news(status: RadioStatus, told: RadioStatus, in_full: bool) -> bool:
 def _with_extras(status: RadioStatus, told: RadioStatus) -> RadioStatus:
     """The modulation was read within the last second, and would have been told had it changed."""
     return msgspec.structs.replace(status, modulation=told.modulation)
-
-
-def _stamp(path: Path | None) -> tuple[int, int] | None:
-    with contextlib.suppress(OSError):
-        return None if path is None else (path.stat().st_mtime_ns, path.stat().st_ino)
-    return None
 
 
 def radios_for(

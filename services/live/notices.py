@@ -25,15 +25,25 @@ class Notices:
         self._standing: dict[tuple[str, str | None], Notice] = {}
         self._passing: dict[tuple[str, str | None], Notice] = {}
 
-    def stand(self, subject: str, text: str | None, link: str | None = None) -> None:
-        """Shows the text until another is given. None says that all is well."""
-        key = subject, link
+    def show(self, subject: str, text: str | None, link: str | None = None) -> bool:
+        """Until another text is given, or None, which says that all is well. Returns whether that is news."""
+        earlier = self._standing.get(key := (subject, link))
+        if text == (earlier and earlier.text):
+            return False
         if text is None:
-            if self._standing.pop(key, None):
-                _log.info("mended", extra={"subject": subject, "link": link})
-        elif key not in self._standing or self._standing[key].text != text:
-            self._standing[key] = Notice(subject, link, text, None, self._clock())
-            _log.error("%s", text, extra={"subject": subject, "link": link})
+            del self._standing[key]
+        else:
+            self._standing[key] = Notice(
+                subject, link, text, None, (earlier and earlier.time_s) or self._clock()
+            )
+        return True
+
+    def stand(self, subject: str, text: str | None) -> None:
+        """Shows it, and logs each change."""
+        if self.show(subject, text):
+            _log.log(
+                logging.ERROR if text else logging.INFO, "%s", text or "mended", extra={"subject": subject}
+            )
 
     def add(self, notice: Notice) -> None:
         """Of something that has happened. Repeats are counted, and logged only after a pause."""

@@ -7,7 +7,9 @@ import pytest
 from playwright.sync_api import expect
 
 from swaywatch.shared.messages.advice import Basis, ModemAdvice
+from swaywatch.shared.messages.details import LinkDetails
 from swaywatch.shared.messages.health import Excursion, MastHealth
+from swaywatch.shared.messages.levels import Levels
 from swaywatch.shared.messages.topics import Topic
 from tests.live.site import AWKWARD, MARKUP, TOKEN
 from tests.support.processes import COMMAND, get, swaywatch, wait_for
@@ -192,3 +194,17 @@ def test_mast_health_and_modem_advice_show_while_they_are_current(site, visit):
     expect(mast).to_be_visible()
     site.now_s += 900
     expect(mast).to_be_hidden()
+
+
+def test_notices_and_a_link_with_no_imu_are_shown_as_text(site, visit):
+    site.fleet.register("roof", LinkDetails(has_imu=False))
+    site.fleet.add(Topic.LEVELS, [Levels(link="roof", time_s=0, rsl_dbm=-47)], site.now_s)
+    site.fleet.notices.show("inventory", MARKUP)
+    page = visit(f"{site.url}#link=roof", **PHONE).page
+    expect(page.get_by_role("list", name="Notices")).to_contain_text(MARKUP)
+    expect(page.get_by_role("region", name="Polled level")).to_contain_text("−47.0 dBm")
+    expect(page.locator("#verdict")).to_contain_text("no IMU")
+    expect(page.get_by_role("region", name="Beam")).to_be_hidden()
+    assert page.evaluate(FITS)
+    site.fleet.notices.show("inventory", None)
+    expect(page.locator("#notices li")).to_have_count(0)

@@ -13,6 +13,7 @@ from aiohttp.test_utils import make_mocked_request
 
 from swaywatch.admin.inventory.entries import link_of
 from swaywatch.admin.inventory.rows import read_entries
+from swaywatch.services.collect import collector
 from swaywatch.services.ingest import pauses
 from swaywatch.services.live.access import Access
 from swaywatch.services.live.fleet import Fleet
@@ -23,6 +24,7 @@ from swaywatch.standalone.store import FILE_NAME, Store
 from tests.live.site import ask
 from tests.standalone.site import HEADER, HILL, TOKEN, VALE, Site
 from tests.support.processes import get, swaywatch, wait_for
+from tests.support.snmp import COMMUNITY, Snmpd, siklu
 from tests.support.streams import on_memory, radio
 from tests.test_manual import missing, options
 from tools.kafka_broker import free_port
@@ -161,6 +163,39 @@ def test_a_pattern_file_and_the_tokens_are_followed(site):
     write_pattern(2)
     site.files.inventory.write_text("link,pattern\nhill,dish.csv\n")
     site.run(visit)
+
+
+def test_radios_are_polled_as_the_sheet_and_the_credentials_say(site, monkeypatch):
+    monkeypatch.setattr(collector, "_LOOK_AT_FILE_S", 0.05)
+
+    def roof():
+        return site.get("link", id="roof")
+
+    def without_credentials():
+        assert "--snmp-file" in site.notice("snmp-file")
+        assert roof()["state"] == "silent"
+
+    def visit():
+        assert "no credentials for 127.0.0.1" in wait_for(lambda: site.notice("poll"), "a notice")
+        snmp_file.write_text("community = ")
+        assert "snmp.toml" in wait_for(lambda: site.notice("snmp-file"), "a notice")
+        snmp_file.write_text(f'community = "{COMMUNITY}"')
+        wait_for(lambda: roof()["without_imu"]["level_dbm"] == -47, "a level")
+        assert (roof()["state"], roof()["doubt"]) == ("unknown", "no_imu")
+        wait_for(lambda: not site.get("links")["notices"], "the notices to go")
+        site.files.inventory.write_text(f"{header}roof,true,0.3,15,siklu-etherhaul,{radio.address},0.1\n")
+        wait_for(lambda: (roof()["summary"] or {}).get("level_min_dbm") == -47, "the level through ingest")
+        assert roof()["without_imu"] is None
+        assert COMMUNITY not in get(site.port, "/metrics")[1]
+
+    header = "link,has_imu,diameter_m,frequency_ghz,radio,snmp_address,poll_s\n"
+    with Snmpd(site.folder, siklu(-47)) as radio:
+        site.files.inventory.write_text(f"{header}roof,false,,,siklu-etherhaul,{radio.address},0.1\n")
+        site.run(without_credentials)
+        (snmp_file := site.folder / "snmp.toml").write_text('community = "x"\naddresses = ["127.0.0.2"]')
+        site.files = site.files._replace(snmp=snmp_file)
+        site.run(visit)
+    assert COMMUNITY.encode() not in (site.files.data / FILE_NAME).read_bytes()
 
 
 @pytest.mark.parametrize("has_run", [False, True])

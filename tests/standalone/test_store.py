@@ -7,12 +7,17 @@ import sqlite3
 import msgspec
 import pytest
 
+from swaywatch.services.live.fleet import Fleet
+from swaywatch.services.live.resources import link_detail
 from swaywatch.shared.errors import InputError
+from swaywatch.shared.messages.levels import Levels
 from swaywatch.shared.messages.topics import Topic
+from swaywatch.shared.monitoring.metrics import Metrics
 from swaywatch.standalone import steps as steps_module
 from swaywatch.standalone.sheet import is_cut
 from swaywatch.standalone.steps import Steps
 from swaywatch.standalone.store import FILE_NAME, FORMAT, Commit, Store
+from swaywatch.standalone.view import View
 from tests.support.streams import Results, radio
 
 HOUR_MS = 3_600_000
@@ -108,6 +113,22 @@ def test_an_entry_does_not_overtake_the_frames_before_it(hop):
     assert [letter.reason for turn in turns for out in turn.outboxes for letter in out.dead_letters] == [
         "unknown-link"
     ]
+
+
+def test_a_link_with_no_imu_gets_its_labels_and_keeps_them_through_a_snapshot():
+    def poll(minute):
+        levels = Levels(link="roof", time_s=60 * minute, rsl_dbm=-45 if minute < 400 else -95)
+        return Commit(minute, 60_000 * minute, [(Topic.LEVELS, "roof", msgspec.json.encode(levels))])
+
+    steps, views = Steps({}), [View(Fleet(lambda: 60 * 500), Metrics(1)) for _ in range(2)]
+    entry = Commit(0, 0, [(Topic.LINK_DETAILS, "roof", b'{"has_imu": false}')])
+    for turn in steps.use([entry, *map(poll, range(1, 500))]):
+        views[0].show(turn)
+    views[1].restore(steps.inventory, views[0].save())
+    for view in views:
+        known = link_detail(view.fleet.links["roof"], 60 * 500).without_imu
+        assert (known.level_dbm, known.label.cause) == (-95, "outage")
+        assert link_detail(view.fleet.links["roof"], 60 * 503).without_imu.level_dbm is None
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])

@@ -16,14 +16,15 @@ import { STATES, verdict } from "./words.js";
 // `draw` runs for each frame of the animation. A panel may leave out either.
 const PANELS = [
   figuresPanel, alignmentPanel, beamPanel, levelPanel, thetaPanel, causesPanel, eventsPanel, advicePanel, mastPanel,
-  polledPanel,
 ];
+const PANELS_WITHOUT_IMU = [polledPanel];
 
 const wantsStillness = matchMedia("(prefers-reduced-motion: reduce)");
 
 export class LinkView {
   id = null;
   #link = null;
+  #makers = null;
   #panels = [];
   #playback = null;
   #stops = [];
@@ -50,8 +51,7 @@ export class LinkView {
   #reset(id) {
     this.id = id;
     this.#playback = new Playback();
-    this.#panels = PANELS.map((make) => make());
-    byId("panels").replaceChildren(...this.#panels.map((panel) => panel.root));
+    this.#makers = null;
     setText(byId("name"), id ?? "");
     this.#clear("");
   }
@@ -67,7 +67,12 @@ export class LinkView {
   #update(link) {
     this.#link = link;
     byId("panels").hidden = false;
-    byId("panels").classList.toggle("without-imu", link.without_imu !== null);
+    const makers = link.without_imu ? PANELS_WITHOUT_IMU : PANELS;
+    if (makers !== this.#makers) {
+      this.#makers = makers;
+      this.#panels = makers.map((make) => make());
+      byId("panels").replaceChildren(...this.#panels.map((panel) => panel.root));
+    }
     byId("state").dataset.tone = link.state;
     const labels = Object.entries({ Site: link.site, Mast: link.mast, Hop: link.hop });
     setText(byId("state"), STATES[link.state]);

@@ -54,6 +54,8 @@ class Lines:
         readings = [reading for line in lines if (reading := self._take(line.strip(" \0")))]
         if self._in_vain > _PATIENCE_LINES or (self._in_vain and not chunk and not self._has_read):
             raise InputError(f"{self._name} gives no readings: {self._fault}")
+        if not (chunk or self._has_read):
+            log.warning("%s has ended with no reading", self._name)
         if self._skipped and not chunk:
             log.warning("%s: skipped %d lines in all", self._name, self._skipped)
         return readings

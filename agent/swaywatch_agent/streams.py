@@ -2,6 +2,7 @@
 
 import errno
 import os
+import select
 import termios
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -35,6 +36,8 @@ def open_serial(path: Path, baud: int) -> int:
 def read_stream(file: int, feed: Callable[[bytes], list[Reading]]) -> Iterator[Arrival]:
     """`feed` gets an empty chunk at the end."""
     while True:
+        # A process that is killed while it waits in a read may still take what comes before it dies.
+        select.select([file], [], [])
         try:
             chunk = os.read(file, _CHUNK_BYTES)
         except OSError as problem:

@@ -25,6 +25,8 @@ _WINDOWS_ADRIFT = 3
 # Where the first readings had waited in a buffer, a fresh start costs less than slewing for many seconds.
 _FIRST_ERROR_US = 100_000
 _PAUSE_US = 500_000
+# Too short for a box to start again, or a sensor to be mounted anew.
+_RESTART_US = 10 * US_PER_S
 # WitMotion leaves the factory at 10 Hz. swaywatch takes no more than 2,000.
 _SLOW_HZ, _FASTEST_HZ = 40, 2_000
 
@@ -101,9 +103,14 @@ class Follower:
 
 
 class Stamper:
-    def __init__(self, is_monotonic: bool = False, is_live: bool = False) -> None:
-        """`is_monotonic`: the sensor claims the box's monotonic clock. `is_live`: it cannot be a file."""
-        self._is_monotonic, self._is_live = is_monotonic, is_live
+    def __init__(
+        self, is_monotonic: bool = False, is_live: bool = False, before: Sample | None = None
+    ) -> None:
+        """`is_monotonic`: the sensor claims the box's monotonic clock. `is_live`: it cannot be a file.
+
+        `before` is the last sample of the agent's last run.
+        """
+        self._is_monotonic, self._is_live, self._before = is_monotonic, is_live, before
         self._wall, self._seldom = WallClock(), Seldom()
         self._boot = secrets.randbits(32)
         self._follower: Follower | None = None
@@ -120,9 +127,17 @@ class Stamper:
             self._last = arrival_us, time_us
             if self._follower:
                 time_us = self._follower.monotonic_us(time_us) + self._wall.offset_us
+            if before := self._before:
+                self._before = None
+                # These two clocks outlive the agent, so its restart need not cost the filters their warm-up.
+                is_same_clock = self._is_monotonic or not self._follower
+                if is_same_clock and 0 < time_us - before.time_us < _RESTART_US:
+                    self._boot = before.boot
             samples.append(Sample(self._boot, time_us, readings[at].values))
         if self._follower and self._follower.has_stepped(arrival_us, times_us[-1]):
             self._boot = secrets.randbits(32)
+        if self._follower and self._follower.monotonic_us(times_us[-1]) - arrival_us > _WINDOW_US:
+            self._seldom.warn("the readings' times run ahead of the box's clock; for a recording, use --play")
         self._check_pace()
         return samples
 
@@ -154,7 +169,9 @@ class Stamper:
             self._seldom.warn("%s, so they cannot match a polled level; for a recording, use --play", said)
 
 
-def counted(arrivals: Iterable[Arrival], rate_hz: float | None) -> Iterator[Arrival]:
+def counted(
+    arrivals: Iterable[Arrival], rate_hz: float | None, shows_pauses: bool = True
+) -> Iterator[Arrival]:
     """Gives evenly spaced times to readings that have none. Their arrivals are too bunched to be used."""
     held: list[Reading] = []
     first_us = last_us = intervals = 0
@@ -164,7 +181,7 @@ def counted(arrivals: Iterable[Arrival], rate_hz: float | None) -> Iterator[Arri
             yield arrival_us, readings
             continue
         silence_us = arrival_us - last_us - len(readings) * period_us
-        if not first_us or silence_us > _PAUSE_US + period_us:
+        if not first_us or (shows_pauses and silence_us > _PAUSE_US + period_us):
             # What the first read gives has gathered over an unknown time.
             first_us, intervals = arrival_us, 0
             time_us += silence_us if last_us and period_us else 0

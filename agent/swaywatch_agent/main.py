@@ -45,7 +45,7 @@ def _run(given: argparse.Namespace) -> None:
     thread = Thread(target=_send, args=(sender, finished), daemon=True)
     thread.start()
     try:
-        for samples in _source(given):
+        for samples in _source(given, spool.newest()):
             spool.append(samples)
             if finished.done():
                 break
@@ -71,7 +71,7 @@ def _send(sender: Sender, finished: Future[None]) -> None:
         finished.set_exception(problem)
 
 
-def _source(given: argparse.Namespace) -> Iterator[list[Sample]]:
+def _source(given: argparse.Namespace, before: Sample | None) -> Iterator[list[Sample]]:
     rate_hz, is_monotonic = given.rate, False
     if given.iio is not None:
         devices = iio.find_devices(given.iio_root, given.iio)
@@ -86,8 +86,9 @@ def _source(given: argparse.Namespace) -> Iterator[list[Sample]]:
             log.info("reading %s", name)
         lines = Lines(name, given.columns, given.with_level, starts_midway=bool(given.serial))
         arrivals = read_stream(file, (WitMotion(name) if given.witmotion else lines).feed)
-    arrivals = clocks.without_strays(clocks.counted(arrivals, rate_hz))
+    # A recording that is played is read in bursts, with pauses of the agent's own making.
+    arrivals = clocks.without_strays(clocks.counted(arrivals, rate_hz, shows_pauses=not given.play))
     if given.play:
         return clocks.played(arrivals, given.start)
-    stamper = clocks.Stamper(is_monotonic, is_live=bool(given.serial))
+    stamper = clocks.Stamper(is_monotonic, is_live=bool(given.serial), before=before)
     return (stamper.stamp(*arrival) for arrival in arrivals)

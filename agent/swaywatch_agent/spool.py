@@ -107,6 +107,11 @@ class Spool:
                 samples.append(sample)
             return Batch(self._first, samples)
 
+    def newest(self) -> Sample | None:
+        """Even if it has been sent."""
+        with self._lock:
+            return self._read(self._next - 1) if self._next else None
+
     def forget(self, batch: Batch) -> None:
         with self._lock:
             self._first = max(self._first, batch.first + len(batch.samples))
@@ -118,6 +123,8 @@ class Spool:
 
     def close(self) -> None:
         with self._lock:
+            # A signal may have cut an append short.
+            self._write_header()
             self._say_dropped()
             self.sync()
             os.close(self._file)

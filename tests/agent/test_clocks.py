@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from swaywatch_agent import clocks
-from swaywatch_agent.samples import InputError, Reading
+from swaywatch_agent.samples import InputError, Reading, Sample
 
 S, UNIX_US = 10**6, 1_800_000_000 * 10**6
 
@@ -101,6 +101,15 @@ def test_a_first_reading_that_had_waited_does_not_make_the_rest_late(box):
 def test_a_wrong_rate_or_unit_is_refused_from_a_port(box, sensor_us, rate_hz):
     with pytest.raises(InputError, match="times the box's clock"):
         run(box, sensor_us, rate_hz=rate_hz)
+
+
+@pytest.mark.parametrize(
+    ("time_us", "is_kept"),
+    [(UNIX_US + 502 * S, True), (UNIX_US + 499 * S, False), (UNIX_US + 600 * S, False), (7, False)],
+)
+def test_a_restart_keeps_the_boot_only_on_a_clock_that_has_run_on(box, time_us, is_kept):
+    stamper = clocks.Stamper(before=Sample(42, UNIX_US + 499 * S, b""))
+    assert (stamper.stamp(box.now_us, [Reading(time_us, b"")])[0].boot == 42) == is_kept
 
 
 def test_a_pause_of_a_counted_sensor_is_a_gap():

@@ -90,6 +90,7 @@ def test_a_running_buffer_keeps_what_came_while_the_agent_was_dead(tmp_path, sin
     enabled = (chip.folder / "buffer0/enable").stat().st_mtime_ns
     agent = start_agent(sink.url, *flags)
     wait_for(lambda: len(set(next(rows(sink.frames)))) == 20, "the rest")
+    assert len({frame.boot for frame in sink.frames}) == 1
     # Enabling it again would empty a real one.
     assert (chip.folder / "buffer0/enable").stat().st_mtime_ns == enabled
 

@@ -78,7 +78,7 @@ def test_kills_and_lost_answers_lose_nothing_and_count_nothing_twice(sink, start
     sink.status = None
     for run in range(3):
         agent, requests = start_agent(sink.url), sink.requests
-        agent.write(HEADER + lines(3500 * run, 3500 * (run + 1)))
+        agent.write(HEADER + lines(3500 * run, 3500 * (run + 1), first_s=1_700_000_000 + 60 * run))
         wait_for(lambda: agent.spooled == 3500 * (run + 1) and sink.requests > requests, "a try")  # noqa: B023
         sink.status = 204
         wait_for(lambda: len(admitted(sink.frames)) > 3500 * run + 1000, "a part")  # noqa: B023
@@ -115,6 +115,12 @@ def test_a_played_recording_comes_in_short_frames_on_the_present_clock(sink, sta
     assert np.diff(time_us).tolist() == [10_000] * 99
     assert len(sink.frames) >= 10
     assert np.isnan(values[:, 6]).all()
+
+
+def test_a_played_recording_without_times_has_no_gap(sink, start_agent):
+    text = "gyro_x_dps,gyro_y_dps,gyro_z_dps\n" + "1,2,3\n" * 700
+    start_agent(sink.url, "--play", "--rate", 1000).finish(text)
+    assert np.diff(next(rows(sink.frames))).tolist() == [1000] * 699
 
 
 def test_the_spool_survives_a_power_cut_and_guards_what_it_holds(tmp_path, caplog):

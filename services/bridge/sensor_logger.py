@@ -65,7 +65,9 @@ class _Xyz(msgspec.Struct):
     z: float | None
 
 
-_MESSAGE, _ENVELOPE, _XYZ = (msgspec.json.Decoder(kind) for kind in (_Message, _Envelope, _Xyz))
+_MESSAGE = msgspec.json.Decoder(_Message)
+_ENVELOPE = msgspec.json.Decoder(_Envelope)
+_XYZ = msgspec.json.Decoder(_Xyz)
 _TIME_NS = msgspec.json.Decoder(Annotated[int, msgspec.Meta(ge=10**15, le=int(LATEST_TIME_S) * 10**9)])
 
 

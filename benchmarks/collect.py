@@ -1,7 +1,7 @@
 """What one collector keeps up, beside the SNMP library's bare rate: `python -m benchmarks.collect`.
 
 The radios are real `snmpd` processes, each listening on many loopback ports. A dead radio is a socket that
-never answers. Its last line is JSON.
+never answers. The collector is the service, on a real broker. The last line is JSON.
 """
 
 import argparse
@@ -11,6 +11,7 @@ import json
 import os
 import socket
 import subprocess
+import sys
 import tempfile
 import time
 from collections import Counter
@@ -18,17 +19,24 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import msgspec
+import psutil
 import uvloop
 from gufo.snmp.aio import SnmpSession
 
-from swaywatch.services.collect.collector import Collector, allow_many_sockets
+from benchmarks import stage
+from swaywatch.services.collect.collector import allow_many_sockets
 from swaywatch.services.collect.settings import SnmpSettings, read_snmp_file
+from swaywatch.shared.kafka.admin import create_topics
+from swaywatch.shared.kafka.broker import Broker
+from swaywatch.shared.kafka.publisher import open_publisher
 from swaywatch.shared.messages.details import LinkDetails
 from swaywatch.shared.messages.topics import Topic
+from tools.kafka_broker import free_port, running_broker
 from tools.programs import from_debian
 
 _POLL_S = 0.2
-_WARM_UP_S = 3
+_WARM_UP_S = 15
 # Snmpd looks at every one of its ports for each request.
 _PORTS_PER_AGENT = 50
 _VALUES = {"1.3.6.1.4.1.2281.10.5.1.1.2.1": -45, "1.3.6.1.4.1.2281.10.5.1.1.3.1": 16}
@@ -82,61 +90,67 @@ def _agent(folder: Path, ports: list[int]) -> Iterator[None]:
             agent.terminate()
 
 
-async def _measure(counts: Counter[Any], seconds: float) -> dict[str, float]:
-    await asyncio.sleep(_WARM_UP_S)
-    counts.clear()
-    wall_s, cpu_s = time.monotonic(), time.process_time()
-    await asyncio.sleep(seconds)
-    wall_s, cpu_s = time.monotonic() - wall_s, time.process_time() - cpu_s
+def _figures(polls: int, wall_s: float, cpu_s: float) -> dict[str, float]:
     return {
-        "polls_per_s": round(counts.total() / wall_s),
-        "polls_per_cpu_s": round(counts.total() / cpu_s),
+        "polls_per_s": round(polls / wall_s),
+        "polls_per_cpu_s": round(polls / cpu_s),
         "cores": round(cpu_s / wall_s, 2),
     }
 
 
 async def _bare(settings: SnmpSettings, ports: list[int], seconds: float) -> dict[str, float]:
-    """The same request, as fast as the answers come, with nothing done with them."""
-    counts, is_running = Counter[int](), True
+    """The level and the power, as fast as the answers come, with nothing done with them."""
+    polls, start_s, cpu_s = 0, time.monotonic(), time.process_time()
 
     async def ask(port: int) -> None:
+        nonlocal polls
         async with SnmpSession("127.0.0.1", port, **settings.logins[0][1]) as session:
-            while is_running:
+            while time.monotonic() - start_s < seconds:
                 await session.get_many(_VALUES)
-                counts[port] += 1
+                polls += 1
 
-    asking = asyncio.gather(*map(ask, ports))
-    figures, is_running = await _measure(counts, seconds), False
-    await asking
-    return figures
+    await asyncio.gather(*map(ask, ports))
+    return _figures(polls, time.monotonic() - start_s, time.process_time() - cpu_s)
 
 
-async def _collect(
-    settings: SnmpSettings, ports: list[int], dead: list[int], seconds: float
-) -> dict[str, float]:
-    """Links are paired into hops, a dead radio always with a living one. Only levels that are sent count."""
-    counts = Counter[str]()
-
-    def emit(topic: Topic, key: str, _: bytes) -> None:
-        if topic == Topic.RAW:
-            counts[key] += 1
-
+async def _register(broker: Broker, ports: list[int], dead: list[int]) -> None:
+    """Links are paired into hops, a dead radio always with a living one."""
+    await create_topics(broker, stage.PARTITIONS, None, 1)
     order = [port for pair in zip(dead, ports, strict=False) for port in pair] + ports[len(dead) :]
-    collector = Collector(settings, emit)
-    collector.set_links(
-        {
-            str(port): LinkDetails(
-                radio="ceragon-ip20", snmp_address=f"127.0.0.1:{port}", poll_s=_POLL_S, hop=str(number // 2)
-            )
-            for number, port in enumerate(order)
-        }
-    )
-    running = asyncio.create_task(collector.run())
-    figures = await _measure(counts, seconds)
-    running.cancel()
-    return figures | {
-        "worst_link_share": round(min(counts[str(port)] for port in ports) * _POLL_S / seconds, 2)
+    links = {
+        str(port): LinkDetails(
+            radio="ceragon-ip20", snmp_address=f"127.0.0.1:{port}", poll_s=_POLL_S, hop=str(number // 2)
+        )
+        for number, port in enumerate(order)
     }
+    async with open_publisher(broker) as publisher:
+        await publisher.write(
+            Topic.LINK_DETAILS, ((link, msgspec.json.encode(own)) for link, own in links.items())
+        )
+
+
+def _service(broker: Broker, snmp_file: Path, ports: list[int], seconds: float) -> dict[str, float]:
+    """Only the levels that the broker stored count."""
+    command = [
+        sys.executable,
+        "-c",
+        "from swaywatch.cli.main import main; main()",
+        "collect",
+        "--log-level=error",
+    ]
+    flags = [f"--kafka={broker.servers}", f"--prefix={broker.prefix}", f"--port={free_port()}"]
+    with psutil.Popen([*command, *flags, f"--snmp-file={snmp_file}"]) as service:
+        try:
+            time.sleep(_WARM_UP_S)
+            start_s, cpu_s = time.time(), sum(service.cpu_times()[:2])
+            time.sleep(seconds)
+            cpu_s = sum(service.cpu_times()[:2]) - cpu_s
+        finally:
+            service.terminate()
+    records = asyncio.run(stage.read_since(broker, Topic.RAW, 1000 * start_s))
+    counts = Counter(record.key for _, record in records if record.time_ms < 1000 * (start_s + seconds))
+    worst_share = min(counts[str(port).encode()] for port in ports) * _POLL_S / seconds
+    return _figures(counts.total(), seconds, cpu_s) | {"worst_link_share": round(worst_share, 2)}
 
 
 def main() -> None:
@@ -147,12 +161,17 @@ def main() -> None:
     allow_many_sockets()
     dead = given.radios // 10
     results: dict[str, Any] = {"due_per_s": round((given.radios - dead) / _POLL_S)}
-    with tempfile.TemporaryDirectory() as name, _radios(Path(name), given.radios - dead, dead) as ports:
+    with (
+        tempfile.TemporaryDirectory() as name,
+        _radios(Path(name), given.radios - dead, dead) as ports,
+        running_broker(port := free_port()),
+    ):
         for version, login in _LOGINS.items():
             (path := Path(name) / "snmp.toml").write_text(login)
             settings = read_snmp_file(path)
             bare = uvloop.run(_bare(settings, ports[0], given.seconds / 3))
-            ours = uvloop.run(_collect(settings, *ports, given.seconds))
+            uvloop.run(_register(broker := Broker(f"127.0.0.1:{port}", f"{version}."), *ports))
+            ours = _service(broker, path, ports[0], given.seconds)
             share = round(ours["polls_per_cpu_s"] / bare["polls_per_cpu_s"], 2)
             results[version] = {"collect": ours, "bare": bare, "collect_vs_bare": share}
     print(json.dumps(results))

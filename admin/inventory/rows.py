@@ -89,8 +89,8 @@ def read_inventory(path: Path) -> Wanted:
     for link, (first, *others) in lines.items():
         for line, other in [(first, others[0]), *((line, first) for line in others)] if others else ():
             wanted.refuse(line, f"link {link!r} is also in line {other}")
-    for title, (first, count) in reader.unused.items():
-        wanted.notes.append(f"{count} cells under {title!r} are not used; the first is in {first}")
+    for title, (example, count) in reader.unused.items():
+        wanted.notes.append(f"{count} cells under {title!r} are not used; the first is in {example}")
     return wanted
 
 

@@ -55,10 +55,13 @@ def _troubled(kind: Trouble) -> str:
     return f'sum by (namespace) (swaywatch_troubled_links{{trouble="{kind}"}})'
 
 
-def _with_adapt(form: str) -> str:
-    """`form` applied to every service's count of partitions. That of adapt has a name of its own."""
-    adapt = f'label_replace({form.format("swaywatch_adapt_partitions")}, "service", "adapt", "", "")'
-    return f"{form.format('swaywatch_partitions')} or {adapt}"
+def _partitions(form: str) -> str:
+    """`adapt` and `collect` report their partitions under names of their own, with no `service`."""
+    own = (
+        f'label_replace({form.format(f"swaywatch_{name}_partitions")}, "service", "{name}", "", "")'
+        for name in ("adapt", "collect")
+    )
+    return " or ".join([form.format("swaywatch_partitions"), *own])
 
 
 def _service_down() -> str:
@@ -66,8 +69,8 @@ def _service_down() -> str:
     known = "group by (namespace) (last_over_time(swaywatch_partitions[1d]))"
     expected = [f'label_replace({known}, "service", "{name}", "", "")' for name in SERVICES]
     # An optional service is expected once it has run.
-    expected.append(f"group by (namespace, service) ({_with_adapt('last_over_time({}[1d])')})")
-    owned = f"sum by (namespace, service) ({_with_adapt('{} > 0')})"
+    expected.append(f"group by (namespace, service) ({_partitions('last_over_time({}[1d])')})")
+    owned = f"sum by (namespace, service) ({_partitions('{} > 0')})"
     most = f"max by (namespace) ({owned})"
     return f"({' or '.join(expected)}) unless ({owned} >= on (namespace) group_left () {most})"
 

@@ -14,7 +14,7 @@ from typing import Any
 
 import msgspec
 from aiokafka import ConsumerRebalanceListener, TopicPartition
-from prometheus_client import CollectorRegistry, Counter, ProcessCollector, disable_created_metrics
+from prometheus_client import CollectorRegistry, ProcessCollector, disable_created_metrics
 
 from swaywatch.services.collect.collector import Collector
 from swaywatch.services.collect.settings import read_snmp_file
@@ -50,11 +50,6 @@ class _Service(ConsumerRebalanceListener):  # type: ignore[misc]
         disable_created_metrics()  # type: ignore[no-untyped-call]
         self.registry, self.is_ready = CollectorRegistry(), False
         ProcessCollector(registry=self.registry)
-        self._dropped = Counter(
-            "swaywatch_collect_dropped_records",
-            "Readings that were dropped while the broker took none.",
-            registry=self.registry,
-        )
         self._broker, self._snmp_file = broker, snmp_file
         self._collector = Collector(read_snmp_file(snmp_file), self._emit, self.registry)
         self._links: dict[str, LinkDetails] = {}
@@ -104,6 +99,7 @@ class _Service(ConsumerRebalanceListener):  # type: ignore[misc]
         _log.info("partitions assigned", extra={"partitions": sorted(self._owned)})
 
     def _share(self) -> None:
+        self._collector.metrics.partitions.set(len(self._owned))
         self._collector.set_links(self._links, lambda key: partition_of(key, self._partitions) in self._owned)
 
     async def _stay_in_group(self) -> None:
@@ -146,7 +142,7 @@ class _Service(ConsumerRebalanceListener):  # type: ignore[misc]
         if len(self._waiting) < _MOST_WAITING:
             self._waiting.append((topic, key, value))
         else:
-            self._dropped.inc()
+            self._collector.metrics.dropped.inc()
 
     async def _send(self, producer: Any) -> None:
         name = self._broker.name

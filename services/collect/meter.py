@@ -27,7 +27,7 @@ async def find_rows(radio: Radio, profile: Profile) -> dict[str, float | None]:
 
 class Meter:
     def __init__(self, link: str, radio: Radio, profile: Profile, index: str | None) -> None:
-        self._link, self._radio, self._profile, self._is_given = link, radio, profile, index is not None
+        self._link, self._radio, self._profile, self._index = link, radio, profile, index
         self._suffix: str | None = None
         # What to ask for: everything, the level and the powers, the level and this end's power, the level.
         self._requests: list[list[str]] = []
@@ -39,7 +39,12 @@ class Meter:
         """Quality and modulation are read only `in_full`. Raises PollError."""
         if self._suffix is not None and (reading := await self._read_row(self._suffix, in_full)):
             return reading
-        if not self._is_given:
+        if self._index and self._index.endswith(".0"):
+            # A data frame writes 7 as 7.0 in a column that has empty cells.
+            if reading := await self._read_row(self._use(f".{self._index[:-2]}"), in_full):
+                return reading
+            self._use(f".{self._index}")
+        elif not self._index:
             self._suffix = None
             if reading := await self._read_row(self._use(await self._only_row()), in_full):
                 return reading

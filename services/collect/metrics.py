@@ -4,7 +4,7 @@ import itertools
 from collections import Counter as Tally
 from collections.abc import Iterator
 
-from prometheus_client import CollectorRegistry, Counter, Histogram
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
@@ -24,6 +24,14 @@ class CollectMetrics(Collector):
             "swaywatch_collect_round_trip_seconds",
             "From a request to its answer.",
             buckets=(0.005, 0.025, 0.1, 0.5, 2.5),
+            registry=registry,
+        )
+        self.partitions = Gauge(
+            "swaywatch_collect_partitions", "This replica's share of the radios.", registry=registry
+        )
+        self.dropped = Counter(
+            "swaywatch_collect_dropped_records",
+            "Readings that were dropped while the broker took none.",
             registry=registry,
         )
         registry.register(self)

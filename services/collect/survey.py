@@ -72,7 +72,7 @@ def _polled(link: str, result: Reading | PollError, far: Reading | PollError | N
 
 class Receiver(NamedTuple):
     profile: str
-    index: str
+    snmp_index: str
     level_dbm: float | None
 
 

@@ -131,6 +131,7 @@ def test_ericssons_far_row_is_never_another_terminals(agent):
     )
     powers = [poll(agent, "ericsson-tn", snmp_index=str(row)).tx_power_dbm for row in (near, near + 128, far)]
     assert powers == [9, None, 5]
+    assert poll(agent, "ericsson-tn", snmp_index=f"{near}.0").tx_power_dbm == 9
     assert poll(agent, "ericsson-tn").problem.endswith(f"set snmp_index to one of {near}, {near + 128}")
     assert poll(agent, "ericsson-tn", snmp_index="4").outcome == poll(agent, "aviat-wtm").outcome == "no-row"
 

@@ -109,5 +109,5 @@ def test_a_far_power_is_that_of_the_same_poll_and_is_not_kept_for_ever():
 def test_the_manual_lists_every_profile_outcome_and_metric():
     CollectMetrics(registry := CollectorRegistry())
     metrics = re.findall(r"# TYPE (\w+?)(?<!_created) ", generate_latest(registry).decode())
-    assert len(metrics) == 4
+    assert len(metrics) == 6
     assert not missing([*shipped_profiles(), *Outcome, *metrics], "collect.md")

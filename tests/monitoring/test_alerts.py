@@ -169,8 +169,11 @@ CASES = {
         minutes=15,
     ),
     "optional services that have run are missed": Case(
-        [series("partitions", 12, (0, 5), service="health"), series("adapt_partitions", 12, (0, 5))],
-        [Firing("ServiceDown", 8, END_MIN, {"service": name}) for name in ("health", "adapt")],
+        [
+            series("partitions", 12, (0, 5), service="health"),
+            *(series(f"{name}_partitions", 12, (0, 5)) for name in ("adapt", "collect")),
+        ],
+        [Firing("ServiceDown", 8, END_MIN, {"service": name}) for name in ("health", "adapt", "collect")],
         minutes=12,
     ),
     "one dead letter": Case(

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import msgspec
 
-from swaywatch.admin.inventory.entries import Entry, differences, has_imu, split_entry
+from swaywatch.admin.inventory.entries import DETAILS, Entry, differences, has_imu, split_entry
 from swaywatch.admin.inventory.rows import read_inventory
 from swaywatch.admin.inventory.store import Inventory, note, read_links
 from swaywatch.shared.errors import InputError
-from swaywatch.shared.kafka.admin import check_topics
+from swaywatch.shared.kafka.admin import check_topics, has_topic
 from swaywatch.shared.kafka.broker import Broker, partition_of
 from swaywatch.shared.kafka.publisher import open_publisher
 from swaywatch.shared.messages.topics import INVENTORY, Topic
@@ -32,6 +32,7 @@ async def import_file(path: Path, broker: Broker, dry_run: bool, skip_bad: bool,
     for line, cause in sorted(wanted.faults.items()):
         print(f"{path}, line {line}: {cause}", file=sys.stderr)
     links, is_refused = wanted.links, bool(wanted.faults) and not (skip_bad and wanted.rows)
+    links = await _storable(links, broker)
     _check_room({link for link, entry in (kept | links).items() if has_imu(entry)}, inventory.partitions)
     gone = inventory.ids - links.keys() if prune and not wanted.faults else set()
     if dry_run or not is_refused:
@@ -49,6 +50,18 @@ async def remove_links(links: list[str], broker: Broker, dry_run: bool) -> None:
     if missing := [link for link in links if link not in known]:
         raise InputError(f"nothing was removed, since the inventory has no {', '.join(map(repr, missing))}")
     await _apply(broker, inventory, dict.fromkeys(links), dry_run)
+
+
+async def _storable(links: dict[str, Entry], broker: Broker) -> dict[str, Entry]:
+    """On topics that 0.1.0 made, a sheet imports as it did then, unless a link has no IMU."""
+    if not any(entry.keys() & DETAILS for entry in links.values()) or await has_topic(
+        broker, Topic.LINK_DETAILS
+    ):
+        return links
+    if not all(map(has_imu, links.values())):
+        await check_topics(broker, Topic.LINK_DETAILS)
+    note("details such as radio are left out; run `swaywatch topics create`, and import again")
+    return {link: split_entry(entry)[Topic.LINKS] or {} for link, entry in links.items()}
 
 
 def _check_room(links: set[str], partitions: int) -> None:
@@ -72,8 +85,6 @@ async def _apply(broker: Broker, inventory: Inventory, asked: dict[str, Entry | 
             if part != inventory.stored[topic].get(link):
                 records[topic][link] = msgspec.json.encode(part) if part else None
     changes = {link: entry for link, entry in asked.items() if any(link in own for own in records.values())}
-    if records[Topic.LINK_DETAILS]:
-        await check_topics(broker, Topic.LINK_DETAILS)
     if not dry_run:
         async with open_publisher(broker) as publisher:
             # Details first, so that a new link's first samples have its planned level.

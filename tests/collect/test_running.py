@@ -14,8 +14,10 @@ from prometheus_client import CollectorRegistry
 from swaywatch.admin.inventory.changes import import_file, remove_links
 from swaywatch.services.collect import collector as collecting
 from swaywatch.services.collect.collector import Collector
+from swaywatch.services.collect.plans import make_plans
 from swaywatch.services.collect.radio import PollError, Radio
 from swaywatch.services.collect.settings import read_snmp_file
+from swaywatch.services.triage.step import SERVICE as TRIAGE
 from swaywatch.shared.kafka.admin import create_topics
 from swaywatch.shared.kafka.broker import partition_of
 from swaywatch.shared.messages.channels import IMU, RSSI, TX_POWER
@@ -23,6 +25,7 @@ from swaywatch.shared.messages.details import LinkDetails
 from swaywatch.shared.messages.levels import decode_levels
 from swaywatch.shared.messages.radio import decode_record
 from swaywatch.shared.messages.topics import Topic
+from swaywatch.shared.runtime.memory import MemoryLog
 from tests.bridge.servers import stored
 from tests.support.processes import COMMAND, flags, get, wait_for
 from tests.support.snmp import COMMUNITY, Snmpd, siklu
@@ -131,6 +134,21 @@ def test_it_follows_radios_and_the_inventory_while_a_dead_radio_waits(tmp_path, 
     assert json.loads(values(Topic.RADIO_STATUS, "far")[0])["own_tx_power_dbm"] == 12
     assert "link 'far' is read again" in caplog.text
     assert COMMUNITY not in caplog.text + repr(sent)
+
+
+def test_triage_takes_the_levels_of_a_link_with_no_imu():
+    outboxes = []
+    log = MemoryLog([TRIAGE], outboxes.append)
+    (plan,) = make_plans(
+        {"a": link("localhost", has_imu=False, frequency_ghz=38, latitude_deg=1, longitude_deg=2)}
+    ).values()
+    for minute in range(240):
+        log.now_ms = 1000 * (time_s := 1_800_000_000 + 60 * minute)
+        topic, key, value = plan.record(0, time_s, None if minute == 30 else -45, 10)
+        log.append(topic, value, key.encode())
+    log.run()
+    assert not outboxes[0].dead_letters
+    assert {label.link for label in outboxes[0].items(Topic.LEVEL_LABELS)} == {"a"}
 
 
 def test_a_slow_radio_is_asked_in_turn_rests_and_is_stamped_midway(tmp_path):

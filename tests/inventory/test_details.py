@@ -158,7 +158,7 @@ def test_a_fleet_and_a_client_of_0_1_0(broker, tmp_path):
         try:
             assert old.stdout.readline() == "ready\n"
             assert not asyncio.run(has_topic(broker, Topic.LINK_DETAILS))
-            load(broker, sheet(tmp_path, "link,diameter_m,frequency_ghz\nplain,0.3,80\n"))
+            load(broker, sheet(tmp_path, "link,diameter_m,frequency_ghz,Radio\nplain,0.3,80,An old one\n"))
             with pytest.raises(LogError, match="link-details does not exist; run `swaywatch topics create`"):
                 load(broker, sheet(tmp_path, SHEET))
             assert keys(broker, Topic.LINKS) == ["plain"]

@@ -18,8 +18,9 @@ from swaywatch.shared.kernels import load_kernels
 from swaywatch.shared.messages.channels import Samples
 from swaywatch.shared.messages.details import LinkDetails
 from swaywatch.shared.messages.links import Link
-from swaywatch.shared.messages.radio import MAX_FRAME_SAMPLES, encode_frames
+from swaywatch.shared.messages.radio import MAX_FRAME_SAMPLES, encode_frame
 from swaywatch.shared.messages.topics import Topic
+from swaywatch.shared.recordings.frames import sent_frames
 from swaywatch.shared.runtime.memory import MemoryLog
 from swaywatch.shared.runtime.step import Outbox, Service
 
@@ -73,8 +74,9 @@ def run_samples(
         log.partitions[INGEST.name].state.inventory[link_id].planned_level_dbm = own.planned_level_dbm
     # In the order of time, so that the two ends of a hop stay near enough to be paired.
     frames = heapq.merge(*(_frames(link_id, blocks) for link_id, (_, blocks) in radios.items()))
-    for count, (_, frame) in enumerate(frames, 1):
-        log.append(Topic.RAW, frame)
+    for count, (_, values) in enumerate(frames, 1):
+        for value in values:
+            log.append(Topic.RAW, value)
         if count % _FRAMES_PER_TURN == 0:
             yield run()
     # The end of a file is a radio that stays silent: it closes the last second and every event.
@@ -87,7 +89,7 @@ def load_all_kernels() -> None:
     load_kernels("swaywatch.services", lambda: print(note, file=sys.stderr, flush=True))
 
 
-def _frames(link_id: str, blocks: Iterable[Samples]) -> Iterator[tuple[int, bytes]]:
+def _frames(link_id: str, blocks: Iterable[Samples]) -> Iterator[tuple[int, list[bytes]]]:
     for block in blocks:
-        starts_us = block.time_us[::MAX_FRAME_SAMPLES].tolist()
-        yield from zip(starts_us, encode_frames(link_id, 0, block, MAX_FRAME_SAMPLES), strict=True)
+        for frames in sent_frames(link_id, 0, block, MAX_FRAME_SAMPLES):
+            yield int(frames[0].samples.time_us[0]), [*map(encode_frame, frames)]

@@ -43,9 +43,8 @@ class Study:
             near = turn.of(NEAR_ID) if self._far_findings else turn
             self.findings.add(near)
             self._fills += turn.counts["fill-value"]
-            self._refusals = (self._refusals or [letter.detail for letter in turn.items[Topic.DEAD_LETTER]])[
-                :1
-            ]
+            letters = (each for each in turn.items[Topic.DEAD_LETTER] if each.reason == "impossible-value")
+            self._refusals = (self._refusals or [letter.detail for letter in letters])[:1]
             if self._far_findings:
                 self._far_findings.add(turn.of(FAR_ID))
             yield near, self._hop.add(turn.items[Topic.HOPS])

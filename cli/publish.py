@@ -12,8 +12,9 @@ from swaywatch.shared.kafka.broker import Broker
 from swaywatch.shared.kafka.publisher import open_publisher
 from swaywatch.shared.messages.channels import US_PER_S, Samples
 from swaywatch.shared.messages.links import Link, check_id
-from swaywatch.shared.messages.radio import RadioFrame, encode_frame, encode_frames
+from swaywatch.shared.messages.radio import encode_frame
 from swaywatch.shared.recordings.files import Recording
+from swaywatch.shared.recordings.frames import sent_frames
 
 _FRAME_SAMPLES = 10
 # A longer step is taken for a wild stamp or a clock that was set, and is not waited out.
@@ -36,15 +37,12 @@ async def publish_file(
             count += len(block.time_us)
             if not len(block.time_us):
                 continue
-            if speed is None:
-                await asyncio.sleep(allowance.spend(block))
-                await publisher.send((link_id, frame) for frame in encode_frames(link_id, boot, block, 100))
-                continue
-            for start in range(0, len(block.time_us), _FRAME_SAMPLES):
-                samples = block.rows(start, start + _FRAME_SAMPLES)
-                await pace.wait_for(samples)
-                await asyncio.sleep(allowance.spend(samples))
-                await publisher.send([(link_id, encode_frame(RadioFrame(link_id, boot, samples)))])
+            groups = sent_frames(link_id, boot, block, 100 if speed is None else _FRAME_SAMPLES)
+            for frames in groups if speed else [[frame for group in groups for frame in group]]:
+                if speed:
+                    await pace.wait_for(frames[-1].samples)
+                await asyncio.sleep(max([allowance.spend(f.samples, f.boot != boot) for f in frames]))
+                await publisher.send((link_id, encode_frame(frame)) for frame in frames)
     print_notes(recording.notes)
     print(f"Sent {count} samples as link {link_id}.")
 

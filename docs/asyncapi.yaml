@@ -116,6 +116,15 @@ channels:
       json:
         contentType: application/json
         payload: {$ref: '#/components/schemas/Batch_HopSecond_'}
+  findings:
+    address: '{prefix}findings'
+    description: What is wrong with the way that each link's samples arrive.
+    parameters:
+      prefix: {$ref: '#/components/parameters/prefix'}
+    messages:
+      json:
+        contentType: application/json
+        payload: {$ref: '#/components/schemas/Batch_Finding_'}
   dead-letter:
     address: '{prefix}dead-letter'
     description: Refused records.
@@ -320,6 +329,9 @@ operations:
   send-hops:
     action: send
     channel: {$ref: '#/channels/hops'}
+  send-findings:
+    action: send
+    channel: {$ref: '#/channels/findings'}
   send-dead-letter:
     action: send
     channel: {$ref: '#/channels/dead-letter'}
@@ -1627,6 +1639,47 @@ components:
           - {type: 'null'}
           description: of the level that this end receives; None unless both ends are valid
       required: [link, valid, sway_db, misaligned_db, loss_peak_db, unexplained_db]
+    Batch_Finding_:
+      title: Batch[Finding]
+      type: object
+      properties:
+        v: {type: integer}
+        positions:
+          type: array
+          items:
+            anyOf:
+            - type: array
+              minItems: 2
+              maxItems: 2
+              items:
+              - {type: integer}
+              - {type: integer}
+              additionalItems: false
+            - {type: 'null'}
+        items:
+          type: array
+          items: {$ref: '#/components/schemas/Finding'}
+      required: [v, positions, items]
+    Finding:
+      title: Finding
+      type: object
+      properties:
+        link: {type: string}
+        kind: {$ref: '#/components/schemas/Trouble'}
+        detail: {type: string, description: 'the cause, in words'}
+        dropped: {type: integer, default: 0, description: 'samples or values, for this cause, since the link was
+            first heard or last evicted'}
+        offset_s:
+          anyOf:
+          - {type: number}
+          - {type: 'null'}
+          default: null
+          description: of the IMU's clock from the levels', where that is the trouble
+      required: [link, kind, detail]
+    Trouble:
+      title: Trouble
+      description: Each but the last is also the reason of a dead letter.
+      enum: [clock-step, clocks-differ, flood, impossible-value, lagging, late, too-fast, two-imus, wild-time]
     DeadLetter:
       title: DeadLetter
       type: object

@@ -52,6 +52,7 @@ ROWS = {
     Topic.EVENTS: Row("Events, as they open and close."),
     Topic.HOP_ENDS: Row("Each end's seconds, regrouped by hop.", is_internal=True),
     Topic.HOPS: Row("Each second of a hop, from both ends."),
+    Topic.FINDINGS: Row("What is wrong with the way that each link's samples arrive."),
     Topic.DEAD_LETTER: Row("Refused records.", DeadLetter),
     Topic.PARAMS_TABLE: Row("The changelog of each link's latest parameters.", dict[str, Params], True),
     Topic.INGEST_STATE: _snapshots("ingest"),

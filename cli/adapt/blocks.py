@@ -15,6 +15,7 @@ from swaywatch.shared.messages.links import Link
 from swaywatch.shared.messages.results import Theta
 from swaywatch.shared.messages.samples import Frame, SampleItem
 from swaywatch.shared.messages.topics import Topic
+from swaywatch.shared.recordings.frames import with_values
 from swaywatch.shared.runtime.memory import MemoryLog
 
 LINK_ID = "recording"
@@ -52,7 +53,7 @@ def theta_blocks(link: Link, recording: Sequence[Samples], per_block: int) -> It
 def _without_power(block: Samples) -> Samples:
     values = block.values.copy()
     values[:, TX_POWER] = np.nan
-    return block._replace(values=values)
+    return with_values(block, values)
 
 
 def _cut(item: SampleItem, count: int) -> Iterator[SampleItem]:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import msgspec
 
 from swaywatch.services.ingest.floods import flooded_samples
+from swaywatch.services.ingest.losses import Losses
 from swaywatch.services.ingest.ordering import Sequencer
 from swaywatch.services.ingest.radio import Radio
 from swaywatch.services.ingest.state import IngestState
@@ -15,6 +16,7 @@ from swaywatch.services.ingest.values import screen
 from swaywatch.shared.bulk.packer import Packer
 from swaywatch.shared.errors import InputError
 from swaywatch.shared.messages.channels import Samples
+from swaywatch.shared.messages.findings import Trouble
 from swaywatch.shared.messages.links import MAX_ID_BYTES
 from swaywatch.shared.messages.radio import (
     ALLOWED_SAMPLES_PER_S,
@@ -25,7 +27,7 @@ from swaywatch.shared.messages.radio import (
     decode_record,
     encode_frame,
 )
-from swaywatch.shared.messages.samples import SampleItem, Settings
+from swaywatch.shared.messages.samples import SampleItem, Settings, Silence
 from swaywatch.shared.messages.topics import Topic
 from swaywatch.shared.runtime.step import Outbox, Record
 
@@ -42,6 +44,21 @@ def enter(packer: Packer, offset: int, index: int, items: Sequence[SampleItem]) 
         else:
             packer.add((offset, index), item)
             index += 1
+
+
+def report(radio: Radio, losses: Losses, now_ms: int, out: Outbox) -> dict[str, str]:
+    """Publishes the findings that are due. Returns the reason and the detail of each one's dead letter."""
+    letters = {}
+    for kind, finding in losses.findings.items():
+        radio.dropped = radio.dropped or {}
+        finding.dropped = radio.dropped[kind] = radio.dropped.get(kind, 0) + finding.dropped
+        is_news = kind in losses.news
+        if radio.may_complain(kind.value, now_ms) or is_news:
+            finding.detail = f"link {radio.link!r} {finding.detail}"
+            out.emit(Topic.FINDINGS, None, finding)
+            if kind not in losses.unlettered:
+                letters[kind.value] = finding.detail
+    return letters
 
 
 class Admission:
@@ -75,11 +92,11 @@ class Admission:
         state = self._state
         if only_flowing and not all(link in state.inventory for link in samples):
             return False
-        self._out.counts["flood"] += samples.total()
-        for link in samples:
+        for link, count in samples.items():
+            (losses := Losses(link, self._out.counts)).add(Trouble.FLOOD, count, _FLOOD)
             if link in state.inventory and (radio := state.take(link)):
                 radio.hear(self._record.time_ms)
-                self._complain(radio, "flood", _FLOOD)
+                self._complaints |= report(radio, losses, self._record.time_ms, self._out)
                 state.put(radio)
         self._write_letters(len(samples))
         return True
@@ -137,6 +154,8 @@ class Admission:
         """Otherwise a repeat that reaches far back would pass for a step of the clock, and count twice."""
         if radio is None or radio.sequencer.last_us is None or frame.boot != radio.sequencer.boot:
             return frame
+        if (radio.levels or radio.interleaving) and not radio.is_from_imu(frame):
+            return frame
         is_new = frame.samples.time_us > radio.sequencer.last_us
         repeats, now_ms = int((~is_new).sum()), self._record.time_ms
         self._out.counts["duplicate-or-late"] += repeats
@@ -162,29 +181,30 @@ class Admission:
                 self._unknown.append(frame)
             return []
         radio = radio or Radio(link, Sequencer(state.last_epochs.pop(link, -1)), self._record.time_ms)
-        items = self._admit_samples(radio, frame, settings)
+        items = self._admit_samples(radio, frame, settings, losses := Losses(link, self._out.counts))
+        self._complaints |= report(radio, losses, self._record.time_ms, self._out)
         state.put(radio)
         return items
 
-    def _admit_samples(self, radio: Radio, frame: RadioFrame, settings: Settings) -> Sequence[SampleItem]:
+    def _admit_samples(
+        self, radio: Radio, frame: RadioFrame, settings: Settings, losses: Losses
+    ) -> Sequence[SampleItem]:
         time_us, values = frame.samples
         if not radio.hear(self._record.time_ms) and self._state.limits_floods:
-            self._out.counts["flood"] += len(time_us)
-            self._complain(radio, "flood", _FLOOD)
+            losses.add(Trouble.FLOOD, len(time_us), _FLOOD)
             self._state.flood_ms = self._record.time_ms
             radio.owe(len(time_us))
             return []
+        is_from_imu, was_contested = radio.is_from_imu(frame), radio.sequencer.rivalry.is_on
         values, fills, impossible, detail, radio.near_zero = screen(values, radio.near_zero)
         if fills:
             self._out.counts["fill-value"] += fills
         if impossible:
-            self._out.counts["impossible-value"] += impossible
-            self._complain(radio, "impossible-value", f"has a bad value: {detail}; the others were used")
+            losses.add(
+                Trouble.IMPOSSIBLE_VALUE, impossible, f"has a bad value: {detail}; the others were used"
+            )
         frame = frame._replace(samples=frame.samples._replace(values=values))
         is_new, radio.settings_version = settings.version != radio.settings_version, settings.version
-        frames = radio.admit(frame, self._out.counts)
-        return [settings, *frames] if is_new else frames
-
-    def _complain(self, radio: Radio, reason: str, detail: str) -> None:
-        if radio.may_complain(reason, self._record.time_ms):
-            self._complaints[reason] = f"link {radio.link!r} {detail}"
+        items: list[SampleItem] = [*[settings] * is_new, *radio.admit(frame, is_from_imu, losses)]
+        # No row is coming to close the open second.
+        return [*items, Silence(radio.link)] if radio.sequencer.rivalry.is_on and not was_contested else items

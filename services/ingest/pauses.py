@@ -11,7 +11,7 @@ def excuse_pause(state: IngestState, from_ms: int, to_ms: int) -> None:
     """The log's time has jumped, either way. Unexcused, ten minutes would end every link's epoch."""
     for link in list(state.radios):
         if radio := state.take(link):
-            radio.heard_ms = radio.heard_ms + to_ms - from_ms if radio.silent else to_ms + GRACE_MS
+            radio.postpone(to_ms - from_ms if radio.silent else to_ms + GRACE_MS - radio.heard_ms)
             radio.complaints_ms = None
             state.put(radio)
     state.swept_ms, state.flood_ms, state.strays = to_ms, None, Strays()

@@ -1,13 +1,18 @@
 """All that ingest remembers of one partition."""
 
+from typing import Any
+
 import msgspec
 import numpy as np
 
+from swaywatch.services.ingest.landmarks import LANDMARKS
+from swaywatch.services.ingest.lanes import FLOWING, LANE, STEADY, STOPPED, fill_lane, is_steady, read_lane
+from swaywatch.services.ingest.levels import WAITING
 from swaywatch.services.ingest.radio import Radio
-from swaywatch.services.ingest.steady import FLOWING, LANE, STEADY, STOPPED, fill_lane, read_lane
 from swaywatch.services.ingest.strays import Strays
 from swaywatch.shared.bulk.roster import Roster
 from swaywatch.shared.messages.samples import Settings
+from swaywatch.shared.runtime.formats import Format, Records, Upgrade
 
 
 class IngestState(msgspec.Struct):
@@ -29,8 +34,7 @@ class IngestState(msgspec.Struct):
     def put(self, radio: Radio) -> None:
         settings, mode = self.inventory.get(radio.link), STOPPED
         if settings and not radio.silent:
-            is_steady = settings.version == radio.settings_version and radio.sequencer.is_in_order
-            mode = STEADY if is_steady else FLOWING
+            mode = STEADY if settings.version == radio.settings_version and is_steady(radio) else FLOWING
         self.radios[radio.link] = radio
         fill_lane(self.lanes.row(radio.link), radio, mode)
 
@@ -41,3 +45,26 @@ class IngestState(msgspec.Struct):
     def unheard_since(self, then_ms: int) -> list[str]:
         slots = np.flatnonzero(self.lanes.rows.view(LANE)["heard_ms"] <= then_ms)
         return [self.lanes.links[slot] for slot in slots.tolist()]
+
+
+def _lane_with_imu(old: np.void, new: np.void) -> None:
+    new["imu_ms"] = old["heard_ms"]
+
+
+def _radios_with_imu(state: dict[str, Any]) -> None:
+    """Version 1 did not know which had one. Levels alone get the same rows as those of a silent IMU."""
+    for radio in state["radios"].values():
+        radio["imu_ms"] = radio["heard_ms"]
+        if (last_us := radio["sequencer"]["last_us"]) is not None:
+            radio["row_us"] = last_us
+
+
+FORMAT = Format(
+    2,
+    [
+        Records("lanes", LANE, [Upgrade(2, _lane_with_imu)]),
+        Records("radios.*.sequencer.landmarks", LANDMARKS),
+        Records("radios.*.levels.waiting", WAITING),
+    ],
+    {2: _radios_with_imu},
+)

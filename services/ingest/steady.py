@@ -1,15 +1,18 @@
 """The quick way, for frames that simply follow a radio's last: from raw records straight into the sample log.
 
-A frame passes if it has no gap, no unusual value and no change of power, and its radio is in a lane.
+A frame passes if it has no gap, no unusual value and no change of power, and its radio is in a lane. A second
+sender's frame passes if its levels are the newest, and the IMU is heard. Each does just what `Radio` would.
 """
 
 import math
-import struct
 
 import numpy as np
 
+from swaywatch.services.ingest.landmarks import keep
+from swaywatch.services.ingest.lanes import LANE, LEVELS_ALONE, STEADY, STOPPED, TWO_SENDERS
+from swaywatch.services.ingest.levels import FARTHEST_US, IMU_GONE_MS, IMU_SILENT_MS, OLDEST_US, ride
 from swaywatch.services.ingest.ordering import GAP_US
-from swaywatch.services.ingest.radio import LEAST_FRAME_SAMPLES, SECOND_SAMPLES, Radio
+from swaywatch.services.ingest.radio import LEAST_FRAME_SAMPLES, SECOND_SAMPLES
 from swaywatch.services.ingest.values import RELATIVE_HIGHEST, USUAL_HIGHEST, USUAL_LOWEST
 from swaywatch.shared.arrays import Ints, Octets, Singles
 from swaywatch.shared.bulk.index import FRAME_TAG
@@ -23,7 +26,7 @@ from swaywatch.shared.bulk.msgpack import (
 )
 from swaywatch.shared.bulk.octets import copy, little_endian
 from swaywatch.shared.bulk.packer import PACKED, add_item, is_full
-from swaywatch.shared.bulk.roster import HEAD_BYTES, find, row_type
+from swaywatch.shared.bulk.roster import find
 from swaywatch.shared.kernels import Fields, inner, kernel
 from swaywatch.shared.messages.channels import (
     IMU,
@@ -45,44 +48,12 @@ from swaywatch.shared.messages.radio import (
     MAX_RATE_HZ,
     MAX_RAW_BYTES,
 )
-from swaywatch.shared.recordings.fills import RELATIVE_AFTER
 
 # A replay may meet a newer inventory, and admit frames that were refused. So an item's index comes from its
 # frame's place in the record, and is not a count that those would shift.
 INDICES_PER_FRAME = 2048
 
-# A radio has stopped or left the inventory; sends; or sends steadily, and its lane holds its latest figures.
-STOPPED, FLOWING, STEADY = range(3)
-_WHOLE = ("mode", "heard_ms", "last_us", "step_us", "second", "in_second", "boot", "epoch", "is_relative")
-LANE = row_type(
-    *((name, "<i8") for name in _WHOLE), *((name, "<f8") for name in ("allowance", "first_dbm", "rise_db"))
-)
-_LANE = struct.Struct("<9q3d")
 _FLOATS_START, _HEADER_BYTES, _IMU_CHANNELS = constant(FLOATS_START), HEADER.size, IMU.stop
-
-
-def fill_lane(lane: Octets, radio: Radio, mode: int) -> None:
-    order = radio.sequencer
-    _LANE.pack_into(
-        lane.data, HEAD_BYTES, mode, radio.heard_ms, order.last_us or 0, order.step_us, radio.second,
-        radio.in_second, order.boot, radio.epoch, radio.near_zero >= RELATIVE_AFTER,
-        radio.allowance, radio.first_dbm, radio.rise_db,
-    )  # fmt: skip
-
-
-def read_lane(lane: Octets, radio: Radio) -> None:
-    """Brings `radio` up to date with the frames that have passed."""
-    mode, heard_ms, last_us, step_us, second, in_second, _, _, _, allowance, _, _ = _LANE.unpack_from(
-        lane.data, HEAD_BYTES
-    )
-    if mode == STEADY:
-        radio.heard_ms, radio.second, radio.in_second, radio.allowance = (
-            heard_ms,
-            second,
-            in_second,
-            allowance,
-        )
-        radio.sequencer.last_us, radio.sequencer.step_us = last_us, step_us
 
 
 @kernel
@@ -97,11 +68,12 @@ def pass_records(
     packed, data = np.frombuffer(packer, PACKED)[0], np.frombuffer(values, np.uint8)
     offsets, times_ms, ends = np.frombuffer(table, np.int64).reshape(3, -1)
     time_us, samples = np.empty(MAX_FRAME_SAMPLES, np.int64), np.empty((MAX_FRAME_SAMPLES, WIDTH), np.float32)
+    bits = samples.view(np.uint32)
     for k in range(start, len(ends)):
         at = ends[k - 1] if k else 0
         if times_ms[k] >= sweep_ms or is_full(packed) or _frame_end(data, at, ends[k]) != ends[k]:
             return k
-        if not _pass_frame(lanes, keys, packed, data, at, offsets[k], 0, times_ms[k], time_us, samples):
+        if not _pass_frame(lanes, keys, packed, data, at, offsets[k], 0, times_ms[k], time_us, samples, bits):
             return k
     return len(ends)
 
@@ -114,10 +86,11 @@ def pass_frames(
     lanes, keys = np.frombuffer(rows, LANE), np.frombuffer(index, np.int64)
     packed, data = np.frombuffer(packer, PACKED)[0], np.frombuffer(value, np.uint8)
     time_us, samples = np.empty(MAX_FRAME_SAMPLES, np.int64), np.empty((MAX_FRAME_SAMPLES, WIDTH), np.float32)
+    bits = samples.view(np.uint32)
     end = _frame_end(data, at, len(data))
     while end > 0 and not is_full(packed):
         first = place * INDICES_PER_FRAME
-        if not _pass_frame(lanes, keys, packed, data, at, offset, first, now_ms, time_us, samples):
+        if not _pass_frame(lanes, keys, packed, data, at, offset, first, now_ms, time_us, samples, bits):
             break
         place, at, end = place + 1, end, _frame_end(data, end, len(data))
     return place, at, end
@@ -149,9 +122,9 @@ def _frame_end(data: Octets, at: int, limit: int) -> int:
 @inner
 def _pass_frame(
     lanes: np.ndarray, keys: Ints, packed: Fields, data: Octets, at: int,
-    offset: int, index: int, now_ms: int, time_us: Ints, values: Singles,
+    offset: int, index: int, now_ms: int, time_us: Ints, values: Singles, bits: np.ndarray,
 ) -> bool:  # fmt: skip
-    """False, with nothing changed, if the frame needs a closer look."""
+    """False, with nothing changed, if the frame needs a closer look. `bits` is a view of `values`."""
     count, link_bytes = little_endian(data, at + 8, 2), little_endian(data, at + 10, 1)
     slot = find(lanes, keys, data, at + _HEADER_BYTES, link_bytes)
     if slot < 0:
@@ -159,34 +132,92 @@ def _pass_frame(
     s, body = lanes[slot], at + _HEADER_BYTES + link_bytes
     earned = max(now_ms - s.heard_ms, 0) * ALLOWED_SAMPLES_PER_S / 1000
     allowance = min(s.allowance + earned, ALLOWED_BURST_SAMPLES)
-    if s.mode != STEADY or s.boot != little_endian(data, at + 4, 4) or allowance <= 0:
+    if s.mode != STEADY or allowance <= 0:
         return False
     copy(time_us, 0, data, body, 8 * count)
     copy(values, 0, data, body + 8 * count, VALUE_BYTES * count)
+    boot, has_imu, now_ms = little_endian(data, at + 4, 4), _has_imu(values, count), max(now_ms, s.heard_ms)
+    if s.senders == TWO_SENDERS and not has_imu:
+        if boot != s.levels_boot or not _pass_levels(s, time_us, values, count, now_ms):
+            return False
+        s.heard_ms, s.allowance = now_ms, allowance - max(count, LEAST_FRAME_SAMPLES)
+        return True
     if (
-        s.in_second + count > MAX_RATE_HZ
+        boot != s.boot
+        or has_imu == (s.senders == LEVELS_ALONE)
+        or s.in_second + count > MAX_RATE_HZ
         or not _follows(s, time_us, count)
-        or not _is_usual(s, values, count)
+        or not _is_usual(s, values, count, s.first_dbm, s.rise_db)
+        or (s.waiting > 0 and time_us[count - 1] - s.queue[0].time_us > OLDEST_US)
     ):
         return False
 
     second, in_first = time_us[0] // US_PER_S, 0
     for k in range(count):
         in_first += time_us[k] < (second + 1) * US_PER_S
-        values[k, LEVEL] -= s.rise_db
-        values[k, LEVEL_AGE] = 0
         for channel in range(WIDTH):
             # One kind of NaN, as `decode_record` gives.
             values[k, channel] = math.nan if math.isnan(values[k, channel]) else values[k, channel]
+    keep(s.landmarks, time_us, bits, count)
+    for k in range(count):
+        values[k, LEVEL] -= s.rise_db
+        values[k, LEVEL_AGE] = 0
+    if s.senders == TWO_SENDERS:
+        _carry_levels(s, time_us, values, count, now_ms)
     _write_frame(s, packed, offset, index, second, time_us, values, 0, in_first)
     s.in_second = in_first + s.in_second * (second == s.second)
     if in_first < count:
         second, s.in_second = second + 1, count - in_first
         _write_frame(s, packed, offset, index + 1, second, time_us, values, in_first, count - in_first)
     s.step_us = time_us[count - 1] - (time_us[count - 2] if count > 1 else s.last_us)
-    s.second, s.last_us, s.heard_ms = second, time_us[count - 1], max(now_ms, s.heard_ms)
+    s.second, s.last_us, s.heard_ms, s.imu_ms = second, time_us[count - 1], now_ms, now_ms
     s.allowance = allowance - max(count, SECOND_SAMPLES if in_first < count else LEAST_FRAME_SAMPLES)
     return True
+
+
+@inner
+def _pass_levels(s: Fields, time_us: Ints, values: Singles, count: int, now_ms: int) -> bool:
+    if now_ms >= s.due_ms or now_ms - s.imu_ms >= IMU_SILENT_MS or s.waiting + count > len(s.queue):
+        return False
+    for k in range(s.waiting):
+        if s.queue[k].heard_ms < now_ms - IMU_GONE_MS:
+            return False
+    last_us = s.queue[s.waiting - 1].time_us if s.waiting else s.used_us
+    for k in range(count):
+        if abs(time_us[k] / US_PER_S) > LATEST_TIME_S or math.isnan(values[k, LEVEL]):
+            return False
+        stamp_us = time_us[k] + s.offset_us
+        if stamp_us <= max(last_us, s.used_us) or abs(stamp_us - s.last_us) > FARTHEST_US:
+            return False
+        last_us = stamp_us
+    if not _is_usual(s, values, count, s.levels_first_dbm, s.levels_rise_db):
+        return False
+    for k in range(count):
+        level = s.queue[s.waiting + k]
+        level.time_us, level.heard_ms = time_us[k] + s.offset_us, now_ms
+        level.level_dbm = values[k, LEVEL] - s.levels_rise_db
+    s.waiting, s.levels_ms = s.waiting + count, now_ms
+    s.level_lag_us = min(s.level_lag_us, 1000 * now_ms - time_us[count - 1])
+    return True
+
+
+@inner
+def _carry_levels(s: Fields, time_us: Ints, values: Singles, count: int, now_ms: int) -> None:
+    s.imu_lag_us = min(s.imu_lag_us, 1000 * now_ms - time_us[count - 1])
+    used, _, s.used_us = ride(s.queue, s.waiting, time_us, values, count, s.used_us)
+    s.waiting -= used
+    for k in range(s.waiting if used else 0):
+        to, level = s.queue[k], s.queue[k + used]
+        to.time_us, to.heard_ms, to.level_dbm = level.time_us, level.heard_ms, level.level_dbm
+
+
+@inner
+def _has_imu(values: Singles, count: int) -> bool:
+    for k in range(count):
+        for channel in range(_IMU_CHANNELS):
+            if not math.isnan(values[k, channel]):
+                return True
+    return False
 
 
 @inner
@@ -201,7 +232,7 @@ def _follows(s: Fields, time_us: Ints, count: int) -> bool:
 
 
 @inner
-def _is_usual(s: Fields, values: Singles, count: int) -> bool:
+def _is_usual(s: Fields, values: Singles, count: int, first_dbm: float, rise_db: float) -> bool:
     is_odd, highest = False, RELATIVE_HIGHEST if s.is_relative else USUAL_HIGHEST
     for k in range(count):
         is_dead = True
@@ -210,7 +241,7 @@ def _is_usual(s: Fields, values: Singles, count: int) -> bool:
         for channel in range(_IMU_CHANNELS):
             is_dead &= values[k, channel] == 0
         power_dbm = values[k, TX_POWER]
-        is_odd |= is_dead | (not math.isnan(power_dbm) and power_dbm - s.first_dbm != s.rise_db)
+        is_odd |= is_dead | (not math.isnan(power_dbm) and power_dbm - first_dbm != rise_db)
     return not is_odd
 
 

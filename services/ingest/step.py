@@ -3,15 +3,15 @@
 import struct
 from itertools import accumulate
 
-from swaywatch.services.ingest.admission import Admission, enter
-from swaywatch.services.ingest.state import IngestState
-from swaywatch.services.ingest.steady import LANE, pass_records
+from swaywatch.services.ingest.admission import Admission, enter, report
+from swaywatch.services.ingest.losses import Losses
+from swaywatch.services.ingest.state import FORMAT, IngestState
+from swaywatch.services.ingest.steady import pass_records
 from swaywatch.shared.bulk.packer import Packer
 from swaywatch.shared.errors import InputError
 from swaywatch.shared.messages.links import decode_link
 from swaywatch.shared.messages.samples import Eviction, SampleItem, Settings, Silence
 from swaywatch.shared.messages.topics import Topic
-from swaywatch.shared.runtime.formats import Format, Records
 from swaywatch.shared.runtime.step import Inputs, LinkStatus, Outbox, Record, Service
 
 SILENCE_MS = 3_000
@@ -45,7 +45,7 @@ def _admit(state: IngestState, raw: list[Record], only_flowing: bool, out: Outbo
         if at == len(raw) or not Admission(state, record := raw[at], out, packer).run(only_flowing):
             return at
         if record.time_ms >= sweep_ms:
-            enter(packer, record.offset, _FIRST_SWEPT_INDEX, _sweep(state, record.time_ms, out))
+            enter(packer, record.offset, _FIRST_SWEPT_INDEX, _sweep(state, record, out))
         at += 1
 
 
@@ -67,14 +67,17 @@ def _register(state: IngestState, record: Record, out: Outbox) -> None:
             state.put(radio)
 
 
-def _sweep(state: IngestState, now_ms: int, out: Outbox) -> list[SampleItem]:
-    state.swept_ms = now_ms
+def _sweep(state: IngestState, record: Record, out: Outbox) -> list[SampleItem]:
+    now_ms = state.swept_ms = record.time_ms
     state.strays.forget_repaid(now_ms)
     items: list[SampleItem] = []
     for link in state.unheard_since(now_ms - SILENCE_MS):
-        if not state.radios[link].silent and (radio := state.take(link)):
+        if (not state.radios[link].silent or state.radios[link].owes_rows) and (radio := state.take(link)):
+            frames = radio.flush(now_ms, losses := Losses(link, out.counts))
+            items += [*frames, Silence(link)] if frames or not radio.silent else []
             radio.silent = True
-            items += [*radio.flush(out.counts), Silence(link)]
+            for reason, detail in report(radio, losses, now_ms, out).items():
+                out.reject(Topic.RAW, Record(record.offset, now_ms, link.encode(), b""), reason, detail)
             state.put(radio)
         if now_ms - state.radios[link].heard_ms >= EVICTION_MS:
             state.evict(link)
@@ -97,7 +100,7 @@ SERVICE = Service(
     state_topic=Topic.INGEST_STATE,
     state_type=IngestState,
     step=step,
-    format=Format(1, [Records("lanes", LANE)]),
+    format=FORMAT,
     gather_ms=40,
     links=_links,
     read_first=Topic.LINKS,

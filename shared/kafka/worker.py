@@ -21,7 +21,7 @@ from typing import Any
 from aiokafka import ConsumerRebalanceListener, TopicPartition
 from aiokafka.coordinator.assignors.range import RangePartitionAssignor
 
-from swaywatch.shared.kafka.admin import check_topics
+from swaywatch.shared.kafka.admin import check_topics, has_topic
 from swaywatch.shared.kafka.broker import Broker, partition_of
 from swaywatch.shared.kafka.claim import Claim, restore
 from swaywatch.shared.kafka.direct.fetcher import Fetched, Fetcher
@@ -60,7 +60,7 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
         # Held through a turn, so that a rebalance finds every output acknowledged.
         self._busy = asyncio.Lock()
         self._failure: BaseException | None = None
-        self._stopping = False
+        self._stopping = self._has_findings = False
         self._turned_s = self._lag_s = time.monotonic()
         self._starved_s, self._read_s = 0.0, -math.inf
         metrics.watch(lambda: [claim.partition for claim in self._claims.values()])
@@ -76,6 +76,8 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
 
     async def run(self) -> None:
         self._partitions = await check_topics(self._broker)
+        if Topic.RAW in self.service.inputs:
+            self._has_findings = await has_topic(self._broker, Topic.FINDINGS)
         await self._warm_up()
         group = self._broker.consumer(
             group_id=self._broker.prefix + self.service.name,
@@ -228,6 +230,9 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
 
     def _compute(self, claims: list[Claim]) -> tuple[list[Outbox], list[tuple[Topic, int, bytes]]]:
         outboxes = [claim.advance() for claim in claims]
+        # The dead letters say the same, until `topics create` has been run.
+        for out in () if self._has_findings else outboxes:
+            out.entries.pop(Topic.FINDINGS, None)
         return outboxes, list(encode_outboxes(outboxes, lambda key: partition_of(key, self._partitions)))
 
     async def _read_to_end(self, topic: Topic) -> None:

@@ -14,6 +14,7 @@ import msgspec
 from swaywatch.shared.errors import InputError, LogError
 from swaywatch.shared.messages.advice import ModemAdvice
 from swaywatch.shared.messages.bearings import Bearing
+from swaywatch.shared.messages.findings import Finding
 from swaywatch.shared.messages.health import MastHealth
 from swaywatch.shared.messages.levels import LevelLabel
 from swaywatch.shared.messages.params import Params
@@ -53,6 +54,7 @@ _FORMATS: dict[Topic, tuple[Any, Any]] = {
     Topic.EVENTS: (msgspec.json, Batch[Event]),
     Topic.HOP_ENDS: (msgspec.msgpack, Batch[EndSecond]),
     Topic.HOPS: (msgspec.json, Batch[HopSecond]),
+    Topic.FINDINGS: (msgspec.json, Batch[Finding]),
     Topic.MODEM_ADVICE: (msgspec.json, Batch[ModemAdvice]),
     Topic.MAST_HEALTH: (msgspec.json, Batch[MastHealth]),
     Topic.LEVEL_LABELS: (msgspec.json, Batch[LevelLabel]),

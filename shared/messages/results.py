@@ -321,7 +321,19 @@ class Event(msgspec.Struct, kw_only=True, gc=False):
     advice: str
 
 
-DEAD_LETTER_REASONS = ("malformed", "unknown-link", "impossible-value", "bad-link", "flood")
+DEAD_LETTER_REASONS = (
+    "malformed",
+    "unknown-link",
+    "impossible-value",
+    "bad-link",
+    "flood",
+    "two-imus",
+    "clocks-differ",
+    "clock-step",
+    "late",
+    "wild-time",
+    "too-fast",
+)
 
 
 class DeadLetter(msgspec.Struct, kw_only=True):

@@ -19,6 +19,7 @@ class Topic(StrEnum):
     EVENTS = "events"
     HOP_ENDS = "hop-ends"
     HOPS = "hops"
+    FINDINGS = "findings"
     DEAD_LETTER = "dead-letter"
     PARAMS_TABLE = "params-table"
     INGEST_STATE = "ingest-state"
@@ -43,6 +44,6 @@ class Topic(StrEnum):
 
 INVENTORY = (Topic.LINKS, Topic.LINK_DETAILS)
 # A fleet that 0.1.0 set up lacks these until `topics create` is run again, and must work meanwhile.
-MAY_BE_MISSING = frozenset({Topic.RADIO_STATUS, Topic.LINK_DETAILS})
+MAY_BE_MISSING = frozenset({Topic.RADIO_STATUS, Topic.LINK_DETAILS, Topic.FINDINGS})
 # What devices write to. Their clocks cannot be trusted to judge silence, so the broker stamps these records.
 FROM_DEVICES = frozenset({Topic.RAW, Topic.LEVELS, Topic.ARRIVALS, Topic.CAPTURES})

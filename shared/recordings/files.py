@@ -18,8 +18,9 @@ from swaywatch.shared.messages.channels import (
     round_samples,
 )
 from swaywatch.shared.recordings.columns import SENSORS
+from swaywatch.shared.recordings.frames import Polled
 from swaywatch.shared.recordings.hints import NO_HINTS, Hints
-from swaywatch.shared.recordings.level_log import read_with_level
+from swaywatch.shared.recordings.level_log import LEVEL_TIME, read_with_level
 from swaywatch.shared.recordings.parts import read_rows
 from swaywatch.shared.recordings.remarks import Remarks
 from swaywatch.shared.recordings.ripple import STEEPEST_BEAM, Alignment, Comparison, compare
@@ -77,13 +78,18 @@ class Recording:
 
     def __iter__(self) -> Iterator[Samples]:
         self._remarks, self._stillness = Remarks(), Stillness()
-        blocks = read_recording(self.path, self._hints, self._remarks, _SENSORS, self._beamwidth_deg)
+        sensors = (*_SENSORS, LEVEL_TIME) if self._hints.rssi else _SENSORS
+        blocks = read_recording(self.path, self._hints, self._remarks, sensors, self._beamwidth_deg)
         for count, rows in enumerate(blocks):
             if not count:
                 self._check_for_sway(rows)
             self.progress, time_s = rows.progress, rows.columns.pop("time_s")
+            level_s = rows.columns.pop(LEVEL_TIME, None)
             self._stillness.add(time_s, rows.columns)
-            yield round_samples(time_s, rows.columns)
+            samples = round_samples(time_s, rows.columns)
+            if level_s is not None:
+                samples = Polled.of(*samples, round_samples(np.nan_to_num(level_s), {}).time_us)
+            yield samples
 
     @property
     def notes(self) -> list[str]:

@@ -11,11 +11,13 @@ from swaywatch.shared.recordings.headings import parse_heading
 from swaywatch.shared.recordings.hints import Hints
 from swaywatch.shared.recordings.parts import read_rows
 from swaywatch.shared.recordings.remarks import Remarks
-from swaywatch.shared.recordings.resampling import Series, in_order, resampled
+from swaywatch.shared.recordings.resampling import Series, at_nearest_rows, in_order, resampled
 from swaywatch.shared.recordings.ripple import Alignment, motion_of
 from swaywatch.shared.recordings.table import Rows
 from swaywatch.shared.recordings.whole import Whole, read_whole, vector_of
 
+# Asked for as a sensor, it gives a column with each level's own stamp, on the IMU's clock.
+LEVEL_TIME = "level_time_s"
 _BLOCK_ROWS = 30_000
 # What --column calls the level log's columns, and what they are within it.
 _OWN_COLUMNS = {"rssi": "rssi", "txpower": "tx_power", "rssitime": "time"}
@@ -28,7 +30,7 @@ def read_with_level(path: Path, hints: Hints, remarks: Remarks, sensors: tuple[s
     level_columns = {key: hints.columns[ours] for ours, key in keyed.items() if key}
     level = _read_level(hints.rssi, Hints(date_order=hints.date_order, columns=level_columns), remarks)
     imu_hints = replace(hints, columns={ours: hints.columns[ours] for ours, key in keyed.items() if not key})
-    imu_sensors = [sensor for sensor in sensors if sensor not in ("rssi", "tx_power")]
+    imu_sensors = [sensor for sensor in sensors if sensor not in ("rssi", "tx_power", LEVEL_TIME)]
     imu = read_whole(str(path), read_rows(path, imu_hints, remarks, imu_sensors), remarks)
     if hints.rssi_offset_s is not None:
         alignment = Alignment(0.0, hints.rssi_offset_s)
@@ -53,6 +55,11 @@ def read_with_level(path: Path, hints: Hints, remarks: Remarks, sensors: tuple[s
             f"from {imu.time_s.min():.1f} to {imu.time_s.max():.1f} s"
         )
     columns = {"time_s": imu.time_s, **imu.columns, **resampled(level, imu.time_s)}
+    if LEVEL_TIME in sensors:
+        own_s = level["rssi_dbm"][0]
+        stamps_s = columns[LEVEL_TIME] = at_nearest_rows(own_s, own_s, imu.time_s)
+        # The nearest row may lie before the power that came with its level.
+        columns |= resampled({name: level[name] for name in level.keys() - {"rssi_dbm"}}, stamps_s)
     for start in range(0, len(imu.time_s), _BLOCK_ROWS):
         rows, progress = slice(start, start + _BLOCK_ROWS), min((start + _BLOCK_ROWS) / len(imu.time_s), 1)
         yield Rows(

@@ -20,7 +20,7 @@ def in_order(time_s: Floats, columns: dict[str, Floats]) -> Series:
 
 
 def resampled(series: Series, time_s: Floats) -> dict[str, Floats]:
-    ways = {"rssi_dbm": _at_nearest_rows, "tx_power_dbm": _held}
+    ways = {"rssi_dbm": at_nearest_rows, "tx_power_dbm": _held}
     return {name: ways.get(name, _interpolated)(*known, time_s) for name, known in series.items()}
 
 
@@ -35,7 +35,7 @@ def _interpolated(own_s: Floats, values: Floats, time_s: Floats) -> Floats:
     return np.where(is_between | is_near, np.interp(time_s, own_s, values), np.nan)
 
 
-def _at_nearest_rows(own_s: Floats, values: Floats, time_s: Floats) -> Floats:
+def at_nearest_rows(own_s: Floats, values: Floats, time_s: Floats) -> Floats:
     """Each reading goes to one row, as it is. Interpolation would blunt the ripple, and hide its noise."""
     level = np.full(len(time_s), np.nan)
     if len(time_s) < 2 or not len(own_s):

@@ -87,7 +87,11 @@ OURS = frames().map(lambda frame: frame._replace(link="a"))
 def test_any_bytes_give_samples_or_a_dead_letter(value):
     admitted, letters = admit([value])
     assert admitted or letters or value == TICK
-    assert all((letter.topic, letter.offset, letter.value) == (Topic.RAW, 0, value) for letter in letters)
+    # What is dropped at the silence belongs to no record.
+    assert {(each.topic, each.offset, each.value) for each in letters} <= {
+        (Topic.RAW, 0, value),
+        (Topic.RAW, 1, b""),
+    }
 
 
 @given(damaged(links.map(msgspec.json.encode)).filter(bool))

@@ -8,8 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from swaywatch.services.ingest import state as ingest_state
+from swaywatch.services.ingest.lanes import FLOWING
 from swaywatch.services.ingest.state import IngestState
-from swaywatch.services.ingest.steady import FLOWING, count_frames
+from swaywatch.services.ingest.steady import count_frames
 from swaywatch.shared.bulk.follow import Follower
 from swaywatch.shared.bulk.packer import Packer
 from swaywatch.shared.errors import LogError

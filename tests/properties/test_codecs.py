@@ -18,6 +18,7 @@ from swaywatch.shared.messages.batches import (
     last_position,
 )
 from swaywatch.shared.messages.channels import CHANNELS
+from swaywatch.shared.messages.findings import Finding
 from swaywatch.shared.messages.links import Link
 from swaywatch.shared.messages.params import Params
 from swaywatch.shared.messages.radio import MAX_FRAME_SAMPLES, decode_record, encode_frame
@@ -127,6 +128,7 @@ RESULTS = {
     Topic.CAUSES: Causes,
     Topic.EVENTS: Event,
     Topic.HOPS: HopSecond,
+    Topic.FINDINGS: Finding,
 }
 ITEMS = {topic: any_of(msgspec.inspect.type_info(kind)) for topic, kind in RESULTS.items()}
 ITEMS[Topic.SAMPLES] = sample_items()

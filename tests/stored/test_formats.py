@@ -24,7 +24,15 @@ from tests.support.streams import memory_log, radio
 STEPS = sorted(path.parent.name for path in Path(services.__file__).parent.glob("*/step.py"))
 SERVICES = [importlib.import_module(f"swaywatch.services.{name}.step").SERVICE for name in STEPS]
 # Bytes with no layout of their own: times as int64, channels as radios send them, and a poll's levels.
-PLAIN = ("time_us", "seconds.spilled.*.0", "seconds.ended.*.2", "ahead.*.1", "behind.*.1", "polls.*.*")
+PLAIN = (
+    "time_us",
+    "seconds.spilled.*.0",
+    "seconds.ended.*.2",
+    "ahead.*.1",
+    "behind.*.1",
+    "sample.1",
+    "polls.*.*",
+)
 
 GYRO = [("bias_dps", "<f8", 3)]
 OLD = [("x", "<f8", 2), ("width_deg", "<f8"), ("gyro", GYRO)]

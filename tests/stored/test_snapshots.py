@@ -35,7 +35,7 @@ def test_services_go_on_from_a_stored_snapshot_without_warming_up(sample):
     log, results = memory_log({})
     log.partitions = {name: Partition(old.service, 0, saved[name]) for name, old in log.partitions.items()}
     for partition in log.partitions.values():
-        log._next_offset.update(partition.offsets)
+        log.next_offsets.update(partition.offsets)
 
     play(log, CUT_S, END_S)
 

@@ -21,7 +21,7 @@ from tests.stored.samples import ENTRIES, FOLDER, START_S, lost, read_topics
 PEAKS_DEG = pytest.approx({"two": 3.1, "one": 3.2}, abs=0.1)
 # test_snapshots.py has the main services' snapshots.
 ELSEWHERE = {
-    *(Topic.LINK_DETAILS, Topic.RADIO_STATUS),  # no release has written these yet
+    *(Topic.LINK_DETAILS, Topic.RADIO_STATUS, Topic.FINDINGS),  # no release has written these yet
     Topic.SAMPLES,
     Topic.INGEST_STATE,
     Topic.FEATURES_STATE,

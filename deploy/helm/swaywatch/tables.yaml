@@ -13,7 +13,7 @@
 workloads:
   ingest:
     read: [links, raw, ingest-state]
-    write: [raw, samples, dead-letter, ingest-state]
+    write: [raw, samples, findings, dead-letter, ingest-state]
     groups: [ingest]
   features:
     read: [samples, params, params-table, features-state]
@@ -64,7 +64,7 @@ workloads:
     args: [live]
     public: /
     metrics: false
-    read: [links, theta, theta-summary, causes, events, mast-health, modem-advice]
+    read: [links, theta, theta-summary, causes, events, findings, mast-health, modem-advice]
   fleet:
     args: [demo, --radios-only]
     http: false
@@ -93,6 +93,7 @@ topics:
   causes: stream
   events: history
   hop-ends: stream
+  findings: stream
   hops: stream
   dead-letter: history
   params-table: state

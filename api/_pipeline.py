@@ -70,8 +70,7 @@ def run_samples(
     for link_id, (link, _) in radios.items():
         log.append(Topic.LINKS, msgspec.json.encode(link), link_id.encode())
     for link_id, own in (details or {}).items():
-        log.run()
-        log.partitions[INGEST.name].state.inventory[link_id].planned_level_dbm = own.planned_level_dbm
+        log.append(Topic.LINK_DETAILS, msgspec.json.encode(own), link_id.encode())
     # In the order of time, so that the two ends of a hop stay near enough to be paired.
     frames = heapq.merge(*(_frames(link_id, blocks) for link_id, (_, blocks) in radios.items()))
     for count, (_, values) in enumerate(frames, 1):

@@ -14,7 +14,7 @@ from swaywatch.shared.kafka.broker import Broker
 from swaywatch.shared.kafka.claim import Claim, LostPlaceError, restore
 from swaywatch.shared.kafka.reader import Reader
 from swaywatch.shared.kafka.saver import write_snapshot
-from swaywatch.shared.messages.topics import Topic
+from swaywatch.shared.messages.topics import INVENTORY, MAY_BE_MISSING, Topic
 from swaywatch.shared.runtime.partition import Partition
 from swaywatch.shared.runtime.snapshots import Snapshot
 
@@ -50,7 +50,9 @@ async def _is_lost(broker: Broker, reader: Reader, number: int) -> bool:
 
 
 async def _start_afresh(broker: Broker, reader: Reader, number: int) -> int:
-    topics = {topic for service in SERVICES for topic in (*service.inputs, service.state_topic)}
+    topics = {
+        topic for service in SERVICES for topic in (*service.inputs, service.state_topic)
+    } - MAY_BE_MISSING
     places = {topic: TopicPartition(broker.name(topic), number) for topic in topics}
     starts, ends = await reader.starts(places.values()), await reader.ends(places.values())
     old = []
@@ -70,13 +72,14 @@ async def _start_afresh(broker: Broker, reader: Reader, number: int) -> int:
         for claim in sorted(
             old,
             key=lambda claim: any(
-                claim.fetched[t] < starts[places[t]] for t in claim.places if t != Topic.LINKS
+                claim.fetched[t] < starts[places[t]] for t in claim.places if t not in INVENTORY
             ),
         ):
             service = claim.partition.service
             fresh = Partition(service, number)
             for topic, cursor in fresh.cursors.items():
-                cursor.offset = {Topic.RAW: raw_offset, Topic.LINKS: 0}.get(topic, ends[places[topic]])
+                if topic not in INVENTORY:
+                    cursor.offset = raw_offset if topic == Topic.RAW else ends[places[topic]]
             if isinstance(claim.partition.state, IngestState):
                 fresh.state = _without_radios(claim.partition.state)
             for slot in (0, 1):

@@ -20,6 +20,8 @@ class IngestState(msgspec.Struct):
     # While a radio is steady only its lane is kept current. So change one between `take` and `put`.
     radios: dict[str, Radio] = {}
     lanes: Roster = msgspec.field(default_factory=lambda: Roster(LANE.itemsize))
+    # For each link that has had a planned level: what its details add to its version, and the level.
+    planned: dict[str, tuple[int, float | None]] = {}
     last_epochs: dict[str, int] = {}  # of evicted radios, so that no epoch of a link is used twice
     strays: Strays = msgspec.field(default_factory=Strays)
     swept_ms: int = 0

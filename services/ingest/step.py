@@ -9,6 +9,7 @@ from swaywatch.services.ingest.state import FORMAT, IngestState
 from swaywatch.services.ingest.steady import pass_records
 from swaywatch.shared.bulk.packer import Packer
 from swaywatch.shared.errors import InputError
+from swaywatch.shared.messages.details import decode_details
 from swaywatch.shared.messages.links import decode_link
 from swaywatch.shared.messages.samples import Eviction, SampleItem, Settings, Silence
 from swaywatch.shared.messages.topics import Topic
@@ -22,6 +23,8 @@ _FIRST_SWEPT_INDEX = 2**31
 
 
 def step(state: IngestState, inputs: Inputs, out: Outbox) -> None:
+    while inputs[Topic.LINK_DETAILS].records:
+        _plan(state, inputs[Topic.LINK_DETAILS].pop_record(), out)
     while inputs[Topic.LINKS].records:
         _register(state, inputs[Topic.LINKS].pop_record(), out)
     if raw := list(inputs[Topic.RAW].records):
@@ -55,7 +58,8 @@ def _register(state: IngestState, record: Record, out: Outbox) -> None:
         if link is None:
             state.inventory.pop(link_id, None)
         elif link_id in state.inventory or len(state.inventory) < MAX_LINKS_IN_PARTITION:
-            state.inventory[link_id] = Settings(link_id, record.offset, link)
+            added, level_dbm = state.planned.get(link_id, (0, None))
+            state.inventory[link_id] = Settings(link_id, record.offset + added, link, level_dbm)
         else:
             raise InputError(
                 f"partition {out.partition} already has {MAX_LINKS_IN_PARTITION} links, which is the most"
@@ -63,6 +67,23 @@ def _register(state: IngestState, record: Record, out: Outbox) -> None:
     except InputError as problem:
         out.reject(Topic.LINKS, record, "bad-link", str(problem))
     else:
+        if radio := state.take(link_id):
+            state.put(radio)
+
+
+def _plan(state: IngestState, record: Record, out: Outbox) -> None:
+    """A version is the sum of the offsets in both topics, so it rises in whatever order they are read."""
+    try:
+        link_id, details = decode_details(record.key, record.value)
+    except InputError as problem:
+        return out.reject(Topic.LINK_DETAILS, record, "bad-link", str(problem))
+    level_dbm = details.planned_level_dbm if details and details.has_imu else None
+    if level_dbm is None and link_id not in state.planned:
+        return
+    before, added = state.planned.get(link_id, (0, None))[0], record.offset + 1
+    state.planned[link_id] = added, level_dbm
+    if old := state.inventory.get(link_id):
+        state.inventory[link_id] = Settings(link_id, old.version - before + added, old.settings, level_dbm)
         if radio := state.take(link_id):
             state.put(radio)
 
@@ -96,7 +117,7 @@ def _links(state: IngestState) -> list[LinkStatus]:
 
 SERVICE = Service(
     name="ingest",
-    inputs=(Topic.LINKS, Topic.RAW),
+    inputs=(Topic.LINKS, Topic.LINK_DETAILS, Topic.RAW),
     state_topic=Topic.INGEST_STATE,
     state_type=IngestState,
     step=step,

@@ -9,7 +9,7 @@ from aiokafka import TopicPartition
 from swaywatch.shared.errors import LogError
 from swaywatch.shared.kafka.broker import Broker
 from swaywatch.shared.kafka.reader import Reader
-from swaywatch.shared.messages.topics import Topic
+from swaywatch.shared.messages.topics import MAY_BE_MISSING, Topic
 from swaywatch.shared.runtime.partition import Partition
 from swaywatch.shared.runtime.snapshots import Snapshot
 from swaywatch.shared.runtime.step import Outbox, Record, Service
@@ -85,7 +85,7 @@ class Claim:
 
 
 async def restore(broker: Broker, service: Service[Any], numbers: list[int], reader: Reader) -> list[Claim]:
-    topics = (service.state_topic, *service.inputs)
+    topics = {service.state_topic, *service.inputs} - MAY_BE_MISSING
     places = [TopicPartition(broker.name(topic), number) for topic in topics for number in numbers]
     starts, ends = await reader.starts(places), await reader.ends(places)
     claims = []
@@ -94,6 +94,8 @@ async def restore(broker: Broker, service: Service[Any], numbers: list[int], rea
         snapshot = await reader.snapshot(stored, starts[stored], ends[stored])
         claim = Claim(broker, service, number, snapshot)
         for topic, place in claim.places.items():
+            if topic in MAY_BE_MISSING:
+                continue
             if topic == service.read_first:
                 # Compaction removes only what later records have replaced.
                 claim.fetched[topic] = max(claim.fetched[topic], starts[place])

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable
 from typing import Any
 
 from aiokafka import TopicPartition
+from aiokafka.errors import KafkaError
 
 from swaywatch.shared.runtime.snapshots import Snapshot, newest_snapshot
 from swaywatch.shared.runtime.step import Record
@@ -18,6 +19,13 @@ def to_records(messages: Iterable[Any]) -> list[Record]:
 class Reader:
     def __init__(self, consumer: Any) -> None:
         self._consumer = consumer
+
+    async def has_topic(self, name: str) -> bool:
+        """False also while no broker answers. Asking for it by name might create it."""
+        try:
+            return name in await self._consumer.topics()
+        except KafkaError:
+            return False
 
     async def starts(self, places: Collection[TopicPartition]) -> dict[TopicPartition, int]:
         return dict(await self._consumer.beginning_offsets(list(places))) if places else {}

@@ -10,7 +10,7 @@ from aiokafka.errors import CommitFailedError, IllegalStateError
 
 from swaywatch.shared.kafka.broker import Broker
 from swaywatch.shared.kafka.claim import Claim
-from swaywatch.shared.messages.topics import Topic
+from swaywatch.shared.messages.topics import INVENTORY, Topic
 from swaywatch.shared.runtime.snapshots import Snapshot, snapshot_records
 
 
@@ -61,7 +61,7 @@ class Saver:
         )
         claim.saved_offsets, claim.saved_s = offsets, taken_s
         committed = {
-            claim.places[topic]: offset for topic, offset in offsets.items() if topic != service.read_first
+            claim.places[topic]: offset for topic, offset in offsets.items() if topic not in INVENTORY
         }
         # It fails only if the group has moved on, and nothing depends on it.
         with contextlib.suppress(CommitFailedError, IllegalStateError, TimeoutError):

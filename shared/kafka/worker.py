@@ -32,7 +32,7 @@ from swaywatch.shared.kafka.reader import Reader
 from swaywatch.shared.kafka.saver import Saver
 from swaywatch.shared.kernels import load_kernels
 from swaywatch.shared.messages.radio import TICK
-from swaywatch.shared.messages.topics import Topic
+from swaywatch.shared.messages.topics import INVENTORY, Topic
 from swaywatch.shared.monitoring.metrics import Metrics
 from swaywatch.shared.runtime import heap
 from swaywatch.shared.runtime.partition import encode_outboxes
@@ -43,7 +43,7 @@ _WEDGED_AFTER_S = 60.0
 _BACKLOG_BYTES = 2_000_000
 _BACKLOG_ENTRIES = 50  # of the inventory: each new kind of dish takes milliseconds to fit
 _TICK_S = _REREAD_S = 1.0
-_LAG_EVERY_S = 5.0
+_LAG_EVERY_S = _SEEK_DETAILS_S = 5.0
 # How often one of aiokafka's consumers looks for work while it has none.
 _IDLE_MS = 2_000
 
@@ -54,7 +54,8 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
     def __init__(self, service: Service[Any], broker: Broker, metrics: Metrics, snapshot_s: float) -> None:
         self.service, self.ready = service, False
         self._broker, self._metrics, self._snapshot_s = broker, metrics, snapshot_s
-        self._topics = {broker.name(topic): topic for topic in service.inputs if topic != service.read_first}
+        self._topics = {broker.name(topic): topic for topic in service.inputs if topic not in INVENTORY}
+        self._has_details, self._sought_s = False, -math.inf
         self._claims: dict[int, Claim] = {}
         self._unclaimed: list[int] | None = None  # assigned, and still to be restored
         # Held through a turn, so that a rebalance finds every output acknowledged.
@@ -206,9 +207,18 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
         stopped = [claim for claim in self._claims.values() if claim.is_waiting]
         if stopped or time.monotonic() - self._read_s >= _REREAD_S:
             await self._read_to_end(topic)
+            # An import writes them first, so this finds those of every entry that was just read.
+            if Topic.LINK_DETAILS in self.service.inputs and await self._finds_details():
+                await self._read_to_end(Topic.LINK_DETAILS)
             for claim in stopped:
                 claim.has_news = True
             await self._advance()
+
+    async def _finds_details(self) -> bool:
+        if not self._has_details and time.monotonic() - self._sought_s >= _SEEK_DETAILS_S:
+            self._has_details = await self._reader.has_topic(self._broker.name(Topic.LINK_DETAILS))
+            self._sought_s = time.monotonic()
+        return self._has_details
 
     async def _advance(self) -> None:
         if not (claims := [claim for claim in self._claims.values() if claim.has_news]):
@@ -241,7 +251,9 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
         for place, end in ends.items():
             claim = self._claims[place.partition]
             if claim.fetched[topic] < end:
-                records = await self._reader.read(place, claim.fetched[topic], end)
+                # Compaction removes only what later records have replaced.
+                start = max(claim.fetched[topic], (await self._reader.starts([place]))[place])
+                records = await self._reader.read(place, start, end)
                 claim.feed(topic, records, end, sum(len(record.value) for record in records))
                 # A replay from before this change would apply it to records that were refused without it.
                 claim.saved_s = min(claim.saved_s, time.monotonic() - self._snapshot_s)

@@ -65,7 +65,7 @@ class Partition(Generic[State]):
             raise LogError(
                 f"the snapshot of {name}, of format {saved.v}, cannot be used: {problem}"
             ) from None
-        self.cursors = {topic: Cursor(topic, *saved.cursors[topic]) for topic in self.service.inputs}
+        self.cursors = {t: Cursor(t, *saved.cursors.get(t, ())) for t in self.service.inputs}
 
 
 def encode_outboxes(

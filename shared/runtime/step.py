@@ -152,6 +152,7 @@ class Service(Generic[State]):
     gather_ms: int = 100
     # An input that must be read to its end before a record of the others is used. That takes a round trip,
     # so a driver may leave its cursor `is_behind`. The step then stops at a record that could depend on it.
+    # If `link-details` is an input, it is read along with this one, once its topic exists.
     read_first: Topic | None = None
     # No other service joins its results. So if its place in an input has expired, it says so and goes on.
     may_skip: bool = False

@@ -12,7 +12,7 @@
 #   everyTopic, everyGroup   Operations that it may do on all that starts with the prefix.
 workloads:
   ingest:
-    read: [links, raw, ingest-state]
+    read: [links, link-details, raw, ingest-state]
     write: [raw, samples, findings, dead-letter, ingest-state]
     groups: [ingest]
   features:

@@ -88,7 +88,8 @@ class Run:
         case, named = self.case, {"case": self.case.name, "step_db": self.step_db, "way": self.way}
         if not self.traces:
             return named | {"rows": 0.0}
-        shown = pl.concat(self.traces)
+        # Once the IMU has ended, the levels make rows of their own.
+        shown = pl.concat(self.traces).filter(pl.col("time_s") <= start_s + case.length_s + 1e-3)
         late = shown.filter(pl.col("time_s") >= start_s + after_s)
         valid = late.filter(pl.col("valid") == 1)
         figures = {"rows": len(shown) / len(case.recording), "valid": len(valid) / max(len(late), 1)}

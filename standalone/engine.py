@@ -23,7 +23,6 @@ SNAPSHOT_S, SNAPSHOT_BYTES = 30, MAX_JOURNAL_BYTES // 4
 _GATHER_S = 0.1
 _TICK_S = 1.0
 _SAVE_AGAIN_S = 5
-_PAGE_PART = "page"
 
 
 class Engine:
@@ -40,7 +39,7 @@ class Engine:
         await asyncio.to_thread(load_all_kernels)
         parts, commits = await asyncio.to_thread(store.read)
         steps = await asyncio.to_thread(Steps, parts)
-        view.restore(steps.inventory, parts.get(_PAGE_PART))
+        view.restore(steps.inventory, parts)
         engine = cls(Journal(store, commits, view.fleet.notices), steps, view)
         await engine.catch_up()
         heap.settle()
@@ -99,6 +98,6 @@ class Engine:
         self._tried_s = time.monotonic()
         # The journal has said so on the page, and still holds all that the snapshot would.
         with contextlib.suppress(LogError):
-            await self.journal.save(parts | {_PAGE_PART: self._view.save()})
+            await self.journal.save(parts | self._view.save())
             self._saved_s = self._tried_s
         heap.give_back()

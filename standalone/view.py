@@ -1,7 +1,7 @@
 """What the page and the metrics make of the steps' turns, and how the page outlasts a restart."""
 
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 
 import msgspec
 
@@ -22,6 +22,7 @@ from swaywatch.standalone.store import Keyed
 _MAX_RECENT_BYTES, _MAX_SAVED_BYTES = 64_000_000, 1_500_000
 # Longer than a restart takes.
 _RECENT_S = 60
+_PART = "page"
 _UNKNOWN_LINK = "unknown-link"
 _SHOWN = {*RESULTS, Topic.LEVEL_LABELS} - {Topic.THETA}
 _LEVELS = msgspec.json.Decoder(Levels)
@@ -89,15 +90,15 @@ class View:
             for letter in out.dead_letters:
                 self.fleet.notices.add(_notice(letter, written_s))
 
-    def save(self) -> bytes:
+    def save(self) -> dict[str, bytes]:
+        """Its part of a snapshot."""
         links = {name: status.memory() for name, status in self.fleet.links.items()}
-        return msgspec.msgpack.encode(
-            _Saved(links, self.fleet.notices.passing(), self._traces.newest(_MAX_SAVED_BYTES))
-        )
+        saved = _Saved(links, self.fleet.notices.passing(), self._traces.newest(_MAX_SAVED_BYTES))
+        return {_PART: msgspec.msgpack.encode(saved)}
 
-    def restore(self, inventory: list[Keyed], data: bytes | None) -> None:
+    def restore(self, inventory: list[Keyed], parts: Mapping[str, bytes]) -> None:
         self._register(inventory)
-        saved = msgspec.msgpack.decode(data, type=_Saved) if data else _Saved({}, [], [])
+        saved = msgspec.msgpack.decode(parts[_PART], type=_Saved) if _PART in parts else _Saved({}, [], [])
         for name, memory in saved.links.items():
             if status := self.fleet.links.get(name):
                 status.recall(memory)

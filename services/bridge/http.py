@@ -133,6 +133,9 @@ async def _stored(stored: asyncio.Future[None]) -> None:
 
 async def _body_in_time(request: web.Request) -> bytes:
     try:
+        # A small body has come with its head, and a timer would cost more than reading it.
+        if request.content.is_eof():
+            return await _body(request)
         async with asyncio.timeout(_BODY_WITHIN_S):
             return await _body(request)
     except (TimeoutError, ConnectionError):

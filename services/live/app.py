@@ -47,7 +47,9 @@ def make_app(
         return web.Response(status=503, text=f"{why_not}\n") if why_not else await alive(request)
 
     async def add_headers(request: web.Request, response: web.StreamResponse) -> None:
-        response.headers.update(_HEADERS)
+        # In `serve`, nearly every answer is an empty one to a sender.
+        if response.status != web.HTTPNoContent.status_code:
+            response.headers.update(_HEADERS)
 
     app, access = web.Application(), Access(token, fleet.clock)
     app.on_response_prepare.append(add_headers)

@@ -2,7 +2,7 @@ PYTHON ?= python3
 PORT ?= 9092
 BIN := .venv/bin
 
-.PHONY: demo test lint kernels kafka install-check accuracy bench chaos fuzz
+.PHONY: demo test lint kernels old-kernels kafka install-check accuracy bench chaos fuzz
 
 demo: .venv/ready  ## A simulated fleet through every service, with no broker
 	$(BIN)/swaywatch demo $(ARGS)
@@ -43,6 +43,10 @@ install-check: .venv/ready  ## The wheel and a git install, each used outside th
 
 kafka:  ## An empty broker on 127.0.0.1:PORT
 	@exec $(PYTHON) tools/kafka_broker.py $(PORT)
+
+# Those of release 0.1.0, which the test of an upgrade would otherwise compile while others wait.
+old-kernels: .venv/ready
+	$(BIN)/python -m tools.first_release
 
 kernels: .venv/ready
 	$(BIN)/swaywatch compile

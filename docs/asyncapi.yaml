@@ -1675,6 +1675,8 @@ components:
           - {type: 'null'}
           default: null
           description: of the IMU's clock from the levels', where that is the trouble
+        epoch: {type: integer, default: -1, description: 'the link''s at the time, and so the one that a clock''s
+            step has begun'}
       required: [link, kind, detail]
     Trouble:
       title: Trouble

@@ -40,8 +40,8 @@ def proving():
 def start_service(tmp_path):
     started = []
 
-    def start(name, broker, *more):
-        started.append(ServiceProcess(name, broker, tmp_path, *more))
+    def start(name, broker, *more, **options):
+        started.append(ServiceProcess(name, broker, tmp_path, *more, **options))
         return started[-1]
 
     yield start

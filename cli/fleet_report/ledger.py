@@ -7,6 +7,7 @@ from typing import Any
 
 from swaywatch.cli.fleet_report.capacity import Capacity
 from swaywatch.cli.fleet_report.times import DATED_FROM_S, Period
+from swaywatch.shared.messages.findings import Finding, Trouble
 from swaywatch.shared.messages.health import Excursion, MastHealth
 from swaywatch.shared.messages.results import FLAGGED, Action, Causes, Event, Reason, Summary
 from swaywatch.shared.messages.topics import Topic
@@ -72,7 +73,8 @@ def _higher(one: Excursion | None, other: Excursion | None) -> Excursion | None:
 class _Once:
     """A recording that is sent twice comes back with the same dates in a new epoch."""
 
-    def __init__(self) -> None:
+    def __init__(self, stepped: set[tuple[str, int]]) -> None:
+        self._stepped = stepped
         self._spans: defaultdict[str, dict[int, list[int]]] = defaultdict(dict)
 
     def is_new(self, link: str, epoch: int, second: int) -> bool:
@@ -84,6 +86,9 @@ class _Once:
         return True
 
     def is_repeat(self, link: str, epoch: int, second: int) -> bool:
+        # After a clock has stepped back, the same dates are other seconds.
+        while (link, epoch) in self._stepped:
+            epoch -= 1
         return any(at < epoch and first <= second <= last for at, (first, last) in self._spans[link].items())
 
 
@@ -95,8 +100,14 @@ class Ledger:
         self.minutes: defaultdict[int, Losses] = defaultdict(Losses)
         self.first_s, self.last_s = period.to_s, period.from_s  # of all that was counted
         self.repeated_s = 0
-        self._causes, self._summaries = _Once(), _Once()
+        self._stepped: set[tuple[str, int]] = set()
+        self._causes, self._summaries = _Once(self._stepped), _Once(self._stepped)
         self._open: dict[str, tuple[Event, int]] = {}
+
+    def add_finding(self, finding: Finding, epochs_before: int = 0) -> None:
+        """Before the results of its epoch."""
+        if finding.kind is Trouble.CLOCK_STEP:
+            self._stepped.add((finding.link, finding.epoch + epochs_before))
 
     def add(self, item: Any, shift_s: int = 0) -> None:
         """An item of one of TOPICS. `shift_s` takes its radio's clock to the report's."""

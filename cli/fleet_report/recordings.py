@@ -85,6 +85,8 @@ class _Radio:
         findings, earlier = Findings(), max(self._shifts_s, default=0) + 1
         for turn in run_samples({self._link: (self._settings, recording)}):
             findings.add(turn)
+            for finding in turn.items[Topic.FINDINGS]:
+                self._ledger.add_finding(finding, earlier)
             for frame in (item for item in turn.items[Topic.SAMPLES] if type(item) is Frame):
                 self._add_frame(replace(frame, epoch=frame.epoch + earlier))
             for item in (item for topic in TOPICS for item in turn.items[topic]):

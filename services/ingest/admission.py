@@ -54,7 +54,7 @@ def report(radio: Radio, losses: Losses, now_ms: int, out: Outbox) -> dict[str, 
         finding.dropped = radio.dropped[kind] = radio.dropped.get(kind, 0) + finding.dropped
         is_news = kind in losses.news
         if radio.may_complain(kind.value, now_ms) or is_news:
-            finding.detail = f"link {radio.link!r} {finding.detail}"
+            finding.detail, finding.epoch = f"link {radio.link!r} {finding.detail}", radio.epoch
             out.emit(Topic.FINDINGS, None, finding)
             if kind not in losses.unlettered:
                 letters[kind.value] = finding.detail

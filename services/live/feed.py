@@ -4,15 +4,18 @@ import asyncio
 import logging
 
 import msgspec
-from aiokafka.errors import KafkaError, KafkaTimeoutError
+from aiokafka.errors import KafkaError, KafkaTimeoutError, TopicAuthorizationFailedError
 
 from swaywatch.services.live.fleet import Fleet
+from swaywatch.services.live.set_up import FINDINGS_SHOWN_S
 from swaywatch.services.live.status import MAST_CURRENT_S, SILENT_AFTER_S
 from swaywatch.services.live.traces import TRACE_S
+from swaywatch.shared.errors import LogError
 from swaywatch.shared.kafka.broker import Broker, partition_of
 from swaywatch.shared.kafka.subscriber import Subscription, open_subscription
 from swaywatch.shared.messages.topics import Topic
 
+_CURRENT_S = {Topic.MAST_HEALTH: MAST_CURRENT_S, Topic.FINDINGS: FINDINGS_SHOWN_S}
 _log = logging.getLogger(__name__)
 
 
@@ -34,15 +37,24 @@ async def feed(fleet: Fleet, broker: Broker) -> None:
                     await event.wait()
             for topic in (Topic.THETA, Topic.MODEM_ADVICE):
                 readers.create_task(_follow_watched(fleet, broker, topic))
+            readers.create_task(_follow_findings(fleet, broker))
             fleet.is_ready = True
             _log.info("ready", extra={"links": len(fleet.links)})
     except ExceptionGroup as problems:
         raise problems.exceptions[0] from None
 
 
+async def _follow_findings(fleet: Fleet, broker: Broker) -> None:
+    """A fleet that 0.1.0 set up has neither the topic nor the right to read it, and must keep its page."""
+    try:
+        await _follow(fleet, broker, Topic.FINDINGS, asyncio.Event())
+    except (LogError, TopicAuthorizationFailedError) as problem:
+        fleet.notices.stand("findings", f"Dropped samples are not shown, until a restart: {problem}.")
+
+
 async def _follow(fleet: Fleet, broker: Broker, topic: Topic, caught_up: asyncio.Event) -> None:
     def oldest_s() -> float:
-        current_s = MAST_CURRENT_S if topic == Topic.MAST_HEALTH else SILENT_AFTER_S
+        current_s = _CURRENT_S.get(topic, SILENT_AFTER_S)
         return 0 if topic in (Topic.LINKS, Topic.EVENTS) else fleet.clock() - current_s
 
     async with open_subscription(broker, topic) as subscription:

@@ -22,6 +22,7 @@ RESULTS = (
     Topic.THETA_SUMMARY,
     Topic.CAUSES,
     Topic.EVENTS,
+    Topic.FINDINGS,
     Topic.MAST_HEALTH,
     Topic.MODEM_ADVICE,
 )
@@ -78,6 +79,10 @@ class Fleet:
             for causes in items:
                 if status := self.links.get(causes.link):
                     status.add_causes(causes)
+        elif topic == Topic.FINDINGS:
+            for finding in items:
+                if status := self.links.get(finding.link):
+                    status.installation.add_finding(finding, min(written_s, self.clock()))
         elif topic == Topic.MAST_HEALTH:
             for row in items:
                 if status := self.links.get(row.link):

@@ -8,6 +8,7 @@ import numpy as np
 
 from swaywatch.services.live.fleet import Fleet
 from swaywatch.services.live.notices import Notice
+from swaywatch.services.live.set_up import SetUpState
 from swaywatch.services.live.status import PARTS, Doubt, State, Status, WithoutImu
 from swaywatch.services.live.traces import end_s
 from swaywatch.shared.antenna.beam import Beam
@@ -67,6 +68,8 @@ class LinkDetail(LinkRow):
     mast_health: MastHealth | None
     modem_advice: ModemAdvice | None
     without_imu: WithoutImu | None
+    level_dbm: float | None
+    set_up: SetUpState | None
 
 
 class Forecast(msgspec.Struct):
@@ -93,11 +96,11 @@ def link_list(fleet: Fleet, search: str, state: State | None, offset: int, limit
 
 def link_detail(status: Status, now_s: float) -> LinkDetail:
     summary, causes = status.current(now_s)
-    without_imu = status.without_imu
+    row, without_imu = _row(status, now_s), status.without_imu
     if without_imu and status.judge(now_s)[0] is State.SILENT:
         without_imu = WithoutImu(None, without_imu.label)
     return LinkDetail(
-        **msgspec.structs.asdict(_row(status, now_s)),
+        **msgspec.structs.asdict(row),
         facing=status.facing,
         contours=_contours(status.beam) if status.beam else [],
         summary=summary,
@@ -109,6 +112,8 @@ def link_detail(status: Status, now_s: float) -> LinkDetail:
         mast_health=status.mast_health(now_s),
         modem_advice=status.advice(now_s),
         without_imu=without_imu,
+        level_dbm=status.level_dbm(now_s),
+        set_up=None if without_imu else status.installation.state(summary, row.doubt is not None, now_s),
     )
 
 

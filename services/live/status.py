@@ -7,6 +7,7 @@ from enum import StrEnum
 
 import msgspec
 
+from swaywatch.services.live.set_up import Installation
 from swaywatch.shared.antenna.beam import Beam
 from swaywatch.shared.messages.advice import ModemAdvice
 from swaywatch.shared.messages.details import LinkDetails
@@ -17,6 +18,8 @@ from swaywatch.shared.messages.models import SensorAxis
 from swaywatch.shared.messages.results import FLAGGED, Causes, Event, Kind, Realignment, Reason, Summary
 
 SILENT_AFTER_S = 10
+# A level that is polled as seldom as once in 10 s is missed only after this many of its intervals.
+_MISSED_LEVELS, _LONGEST_INTERVAL_S = 2.5, 10
 # `health` writes every five minutes, and `adapt` for every frame.
 MAST_CURRENT_S, ADVICE_CURRENT_S = 900, 3
 HISTORY_S = 60
@@ -54,6 +57,7 @@ class Doubt(StrEnum):
     NO_CAUSES = "no_causes"
     SENSOR_FAULT = "sensor_fault"
     NO_IMU = "no_imu"
+    TWO_IMUS = "two_imus"
 
 
 class WithoutImu(msgspec.Struct):
@@ -77,6 +81,8 @@ class Memory(msgspec.Struct):
     history: bytearray
     mast_health: tuple[float, bytes] | None
     without_imu: WithoutImu | None
+    level_dbm: float | None = None
+    installation: Installation = msgspec.field(default_factory=Installation)
 
 
 class Status:
@@ -92,6 +98,9 @@ class Status:
         self._mast_health: tuple[float, bytes] | None = None  # as JSON, which is smaller
         self._advice: tuple[float, ModemAdvice] | None = None
         self.without_imu = None if isinstance(link, Link) else WithoutImu()
+        self._level_dbm: float | None = None
+        self._no_level_after_s: float = SILENT_AFTER_S
+        self.installation = Installation()
         self.describe(link)
 
     def describe(self, link: Link | LinkDetails) -> None:
@@ -117,6 +126,8 @@ class Status:
             self._history,
             self._mast_health,
             self.without_imu,
+            self._level_dbm,
+            self.installation,
         )
 
     def recall(self, memory: Memory) -> None:
@@ -124,7 +135,8 @@ class Status:
         self.heard_s, self._level_heard_s = memory.heard_s, memory.level_heard_s
         self.harm_db, self._harm_seconds = memory.harm_db, memory.harm_seconds
         self._unsplit, self._history, self._mast_health = memory.unsplit, memory.history, memory.mast_health
-        self.without_imu = memory.without_imu
+        self.without_imu, self.installation = memory.without_imu, memory.installation
+        self._level_dbm = memory.level_dbm
 
     def add_poll(self, level_dbm: float | None, heard_s: float) -> None:
         if self.without_imu and level_dbm is not None:
@@ -133,7 +145,12 @@ class Status:
     def add_summary(self, summary: Summary, heard_s: float) -> None:
         self.summary, self.heard_s = summary, heard_s
         if summary.level_min_dbm is not None:
-            self._level_heard_s = heard_s
+            interval_s = heard_s - self._level_heard_s if self._level_dbm is not None else 0
+            self._no_level_after_s = max(
+                SILENT_AFTER_S, _MISSED_LEVELS * min(interval_s, _LONGEST_INTERVAL_S)
+            )
+            self._level_heard_s, self._level_dbm = heard_s, summary.level_min_dbm
+        self.installation.add_summary(summary, heard_s)
         if summary.reason in _UNSPLIT:
             self._unsplit = summary.epoch, summary.second
 
@@ -181,6 +198,11 @@ class Status:
     def advice(self, now_s: float) -> ModemAdvice | None:
         return self._advice[1] if self._advice and now_s - self._advice[0] <= ADVICE_CURRENT_S else None
 
+    def level_dbm(self, now_s: float) -> float | None:
+        """The lowest of the last second that had a reading."""
+        is_current = self.current(now_s)[0] and now_s - self._level_heard_s <= self._no_level_after_s
+        return self._level_dbm if is_current else None
+
     def realignment(self) -> Realignment | None:
         """That of the open misalignment."""
         is_open = (e for e in self.events if e.kind is Kind.MISALIGNED and e.end_s is None)
@@ -195,6 +217,8 @@ class Status:
         summary, causes = self.summary, self.causes
         if summary is None or now_s - self.heard_s > SILENT_AFTER_S:
             return None, None
+        if self.installation.has_two_imus(now_s, self.heard_s):
+            return None, None
         if summary.reason in _UNSPLIT:
             return summary, None
         if causes and causes.epoch == summary.epoch and summary.second - causes.second <= SILENT_AFTER_S:
@@ -206,6 +230,8 @@ class Status:
         if self.without_imu and now_s - self.heard_s <= self._silent_after_s:
             # Its labels are over an hour old, and so clear nothing.
             return State.UNKNOWN, Doubt.NO_IMU
+        if self.installation.has_two_imus(now_s, self.heard_s):
+            return State.UNKNOWN, Doubt.TWO_IMUS
         if summary is None:
             return State.SILENT, None
         doubt = None
@@ -213,7 +239,7 @@ class Status:
             doubt = Doubt.__members__.get(summary.reason.name, Doubt.GAP)
         elif causes is None:
             doubt = Doubt.NO_CAUSES
-        elif self.heard_s - self._level_heard_s > SILENT_AFTER_S:
+        elif self.heard_s - self._level_heard_s > self._no_level_after_s:
             doubt = Doubt.NO_LEVEL
         elif any(event.kind is Kind.SENSOR_FAULT and event.end_s is None for event in self.events):
             doubt = Doubt.SENSOR_FAULT

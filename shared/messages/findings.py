@@ -28,3 +28,4 @@ class Finding(msgspec.Struct, gc=False):
     detail: str  # the cause, in words
     dropped: int = 0  # samples or values, for this cause, since the link was first heard or last evicted
     offset_s: float | None = None  # of the IMU's clock from the levels', where that is the trouble
+    epoch: int = -1  # the link's at the time, and so the one that a clock's step has begun

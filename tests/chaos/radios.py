@@ -4,9 +4,11 @@ import asyncio
 import itertools
 import threading
 
+import numpy as np
+
 from swaywatch.shared.errors import LogError
 from swaywatch.shared.kafka.publisher import open_publisher
-from swaywatch.shared.messages.channels import US_PER_S
+from swaywatch.shared.messages.channels import IMU, RSSI, TX_POWER, US_PER_S, Samples
 from swaywatch.shared.messages.links import Link
 from swaywatch.shared.messages.radio import encode_frames
 from swaywatch.shared.simulation.link import SimulatedLink
@@ -18,6 +20,7 @@ _FLEET = {
     "dies": ("wind", "second"),
     "reboots": ("balanced", "second"),
     "steps": ("lossy", None),
+    "polled": ("wind", None),
     "thesis": ("sway-in-rain", None),
 }
 LINKS = {
@@ -39,6 +42,13 @@ def _second_of(simulated, second):
             samples = samples.rows(0, 43 if second % 60 == 20 else 0)
         if name == "steps":
             samples = samples._replace(time_us=samples.time_us + second // 45 % 2 * 5000 * US_PER_S)
+        if name == "polled":
+            # The poller has the IMU's boot and is a second late. The IMU pauses for longer than a silence.
+            levels = link.stretch(second - 1, second).samples() if second else samples.rows(0, 0)
+            levels.values[:, IMU], samples.values[:, [RSSI, TX_POWER]] = np.nan, np.nan
+            polls = Samples(levels.time_us[3::20], levels.values[3::20])
+            records += [(name, frame) for frame in encode_frames(name, 0, polls, 1)]
+            samples = samples.rows(0, 0) if 15 <= second % 60 < 35 else samples
         records += [
             (name, frame) for frame in encode_frames(name, second // 50 * (name == "reboots"), samples, 10)
         ]

@@ -2,17 +2,23 @@
 
 import tracemalloc
 
+import numpy as np
+import polars as pl
 import pytest
 from msgspec.structs import replace
 
 from swaywatch.cli.fleet_report.capacity import Capacity
 from swaywatch.cli.fleet_report.ledger import Ledger
+from swaywatch.cli.fleet_report.recordings import read_recordings
 from swaywatch.cli.fleet_report.rows import link_rows, repair_rows
 from swaywatch.cli.fleet_report.times import Period, parse_period, parse_repairs, parse_time
 from swaywatch.services.adapt.modem import Modem
 from swaywatch.shared.errors import InputError
+from swaywatch.shared.messages.links import Link
 from swaywatch.shared.messages.results import Action, Reason
+from swaywatch.shared.recordings.hints import NO_HINTS
 from tests.fleet_report.results import T, event, health, second, summary
+from tests.support.streams import stretch
 
 
 def ledger_of(items, period=None, repairs=None):
@@ -72,6 +78,15 @@ def test_a_recording_sent_twice_counts_once():
         return [*(second(at, epoch=epoch, sway_db=4) for at in seconds), event(f"e{epoch}", 1, epoch=epoch)]
 
     assert some(row_of(sent(1, range(5)) + sent(2, range(7))), lost_s=7, events=1)
+
+
+def test_the_seconds_after_a_clocks_step_back_all_count(tmp_path):
+    scenario, made = stretch("wind", 40)
+    time_s = np.asarray(made.recording["time_s"]) + T - 12 * (np.arange(4000) >= 3000)
+    pl.DataFrame({**made.recording, "time_s": time_s}).write_csv(path := tmp_path / "a.csv")
+    ledger = Ledger(Period(), Capacity(Modem(), 3), {})
+    read_recordings([str(path)], None, Link(pattern=scenario.datasheet), NO_HINTS, ledger)
+    assert (ledger.links["a"].seconds, ledger.repeated_s) == (40, 0)
 
 
 def test_an_event_counts_once_as_it_stood_last_even_if_it_is_still_open():

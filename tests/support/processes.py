@@ -58,10 +58,10 @@ def wait_for(condition, what, within_s=90):
 
 
 class ServiceProcess:
-    def __init__(self, name: str, broker: Broker, folder: Path, *more: object) -> None:
+    def __init__(self, name: str, broker: Broker, folder: Path, *more: object, command=(COMMAND,)) -> None:
         self.name, self.port = name, free_port()
         self._log = folder / f"{name}-{self.port}.log"
-        self._command = [COMMAND, "run", name, *flags(broker), "--port", str(self.port), *map(str, more)]
+        self._command = [*command, "run", name, *flags(broker), "--port", str(self.port), *map(str, more)]
         self.start()
 
     def start(self) -> None:

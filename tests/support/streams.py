@@ -57,6 +57,7 @@ class Results(defaultdict):
     def add(self, out):
         for topic in RESULTS:
             self[topic] += out.dead_letters if topic == Topic.DEAD_LETTER else out.items(topic)
+        self[Topic.FINDINGS] += out.items(Topic.FINDINGS)
         self[Topic.HOP_ENDS] += [item for _, _, item in out.keyed]
 
     def theta(self, link):

@@ -7,6 +7,7 @@ import { causesPanel } from "./panels/causes.js";
 import { advicePanel, mastPanel, polledPanel } from "./panels/decisions.js";
 import { eventsPanel } from "./panels/events.js";
 import { figuresPanel } from "./panels/figures.js";
+import { setUpPanel } from "./panels/setup.js";
 import { levelPanel, thetaPanel } from "./panels/traces.js";
 import { Playback } from "./playback.js";
 import { Refusal, api, poll } from "./server.js";
@@ -15,7 +16,7 @@ import { STATES, verdict } from "./words.js";
 // Each makes {root, update(link), draw(link, playback)}. `update` gets each answer of api/v1/link, and
 // `draw` runs for each frame of the animation. A panel may leave out either.
 const PANELS = [
-  figuresPanel, alignmentPanel, beamPanel, levelPanel, thetaPanel, causesPanel, eventsPanel, advicePanel, mastPanel,
+  figuresPanel, alignmentPanel, beamPanel, levelPanel, thetaPanel, causesPanel, eventsPanel, setUpPanel, advicePanel, mastPanel,
 ];
 const PANELS_WITHOUT_IMU = [polledPanel];
 

@@ -11,6 +11,7 @@ const DOUBTS = {
   no_level: "the radio sends no level",
   sensor_fault: "the gyro and the level disagree",
   no_imu: "it has no IMU",
+  two_imus: "two IMUs send under its id",
   no_causes: "no causes are arriving",
 };
 const FINDINGS = {
@@ -21,7 +22,7 @@ const FINDINGS = {
 };
 const AND = new Intl.ListFormat("en-GB");
 
-const capital = (text) => text[0].toUpperCase() + text.slice(1);
+export const capital = (text) => text[0].toUpperCase() + text.slice(1);
 
 export const kindName = (kind) => KINDS[kind] ?? capital(kind.replaceAll("_", " "));
 export const count = (value) => value.toLocaleString("en");

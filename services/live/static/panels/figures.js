@@ -5,14 +5,14 @@ import { decibels, figure } from "../words.js";
 
 const degrees = (value, summary) => figure(value, summary?.beamwidth_deg < 1 ? 3 : 2, "°");
 
-// Each gets the summary, the same only if it is valid, and the causes. Any may be null.
+// Each gets the summary, the same only if it is valid, the causes and the last level. Any may be null.
 const FIGURES = {
   "Peak θ": (summary, valid) => degrees(valid?.theta_peak_deg, summary),
   "Resting offset": (summary, valid) => degrees(valid?.offset_deg, summary),
   Sway: (summary, valid, causes) => figure(causes?.sway_hz || null, 1, " Hz"),
   "Pointing loss": (summary, valid) => decibels(valid?.loss_peak_db),
   "Next second": (summary, valid) => (valid?.loss_bound_1s_db == null ? "–" : `≤ ${decibels(valid.loss_bound_1s_db)}`),
-  "Lowest level": (summary) => figure(summary?.level_min_dbm, 1, " dBm"),
+  "Lowest level": (summary, valid, causes, levelDbm) => figure(levelDbm, 1, " dBm"),
 };
 
 export function figuresPanel() {
@@ -20,8 +20,8 @@ export function figuresPanel() {
   const pairs = cells.map(({ name, value }) => element("div", {}, element("dt", {}, name), value));
   return {
     root: element("dl", { class: "card panel wide figures" }, ...pairs),
-    update({ summary, causes }) {
-      for (const { read, value } of cells) setText(value, read(summary, summary?.valid ? summary : null, causes));
+    update({ summary, causes, level_dbm }) {
+      for (const { read, value } of cells) setText(value, read(summary, summary?.valid ? summary : null, causes, level_dbm));
     },
   };
 }

@@ -5,14 +5,15 @@ import { setText } from "../dom.js";
 import { WINDOW_S } from "../playback.js";
 import { legend, panel, plot, whyNotLive } from "./panel.js";
 
-// A line is not drawn across a longer time without a value.
+// A line is not drawn across a longer time without a sample, or without a reading of the level.
 const GAP_S = 1.1;
+const LEVEL_GAP_S = 12;
 
 const less = (level, loss) => (level == null || loss == null ? null : level - loss);
 
 export const levelPanel = () =>
   tracePanel("Level, dBm", 2, -Infinity, [
-    { name: "Received", tone: "accent", read: (s) => less(s.path_level_dbm, s.pointing_loss_db) },
+    { name: "Received", tone: "accent", isRead: true, read: (s) => less(s.path_level_dbm, s.pointing_loss_db) },
     { name: "Path alone", tone: "clear", read: (s) => (s.valid ? s.path_level_dbm : null) },
     { name: "Bound for next 1 s", tone: "forecast", dashed: true, read: (s) => (s.valid ? less(s.path_level_dbm, s.loss_bound_1s_db) : null) },
   ]);
@@ -40,21 +41,23 @@ function tracePanel(title, leastSpan, floor, lines) {
       if (!range) return;
       const { x, y } = axes(view, WINDOW_S, Math.max(range[0], floor), range[1]);
       const at = (timeS, value) => timeS <= playback.timeS && [x(1 + (timeS - playback.timeS) / WINDOW_S), y(value)];
-      for (const [k, { tone, dashed, aheadS = 0 }] of lines.entries()) {
+      for (const [k, { tone, dashed, isRead, aheadS = 0 }] of lines.entries()) {
         const place = (timeS, value) => at(timeS + aheadS, value);
-        stroke(view.pen, joined(samples, values[k], place), tone, { dashed, width: dashed ? 1 : 1.6 });
+        stroke(view.pen, joined(samples, values[k], place, isRead), tone, { dashed, width: dashed ? 1 : 1.6 });
       }
     },
   };
 }
 
 // A radio may read its level less often than its gyro, so one missing value is not yet a gap.
-function joined(samples, values, place) {
-  let lastS = Infinity;
+function joined(samples, values, place, isRead) {
+  let [lastS, isBroken] = [Infinity, false];
   return samples.flatMap(({ time_s, valid }, k) => {
-    if (values[k] == null) return valid ? [] : [null];
-    const isAfterGap = time_s - lastS > GAP_S;
-    lastS = time_s;
+    // Without a valid θ there may be rows only for the readings.
+    isBroken ||= valid ? time_s - samples[k - 1]?.time_s > GAP_S : !isRead;
+    if (values[k] == null) return [];
+    const isAfterGap = isBroken || time_s - lastS > LEVEL_GAP_S;
+    [lastS, isBroken] = [time_s, false];
     return isAfterGap ? [null, place(time_s, values[k])] : [place(time_s, values[k])];
   });
 }

@@ -3,7 +3,7 @@
 import math
 
 from swaywatch.shared.arrays import Floats
-from swaywatch.shared.kernels import inner
+from swaywatch.shared.kernels import inner, outlined
 
 Vector = tuple[float, float, float]
 
@@ -66,13 +66,25 @@ def times(matrix: Floats, a: Vector) -> Vector:
 
 
 @inner
-def eliminate(gram: Floats, count: int, size: int) -> None:
-    """Gaussian elimination of the first `count` variables of a symmetric matrix, in its upper triangle.
+def trace(matrix: Floats) -> float:
+    return matrix[0, 0] + matrix[1, 1] + matrix[2, 2]
 
-    What is left of the rest is their information with those variables marginalised.
+
+@outlined
+def solve(work: Floats, size: int, columns: int) -> float:
+    """Gauss-Jordan elimination of a positive definite A, in place: [A B] becomes [I A⁻¹B].
+
+    B has so many `columns`. Returns the logarithm of A's determinant.
     """
-    for k in range(count):
-        for i in range(k + 1, size):
-            factor = gram[k, i] / gram[k, k]
-            for j in range(i, size):
-                gram[i, j] -= factor * gram[k, j]
+    determinant = 1.0
+    for k in range(size):
+        pivot = work[k, k]
+        determinant *= pivot
+        for j in range(k, size + columns):
+            work[k, j] /= pivot
+        for i in range(size):
+            factor = work[i, k]
+            if i != k and factor:
+                for j in range(k, size + columns):
+                    work[i, j] -= factor * work[k, j]
+    return math.log(determinant)

@@ -141,13 +141,21 @@ def _signature(function: Any) -> tuple[Any, ...] | None:
     )
 
 
-def inner(function: Function) -> Function:
-    """For one that only kernels call. It cannot allocate arrays, and so pays for no reference counts."""
+def _for_kernels(function: Function, is_inlined: bool) -> Function:
     options: Any = {
         "error_model": "numpy",
         "no_cpython_wrapper": True,
         "no_cfunc_wrapper": True,
         "_nrt": False,
-        "forceinline": True,
     }
-    return cast(Function, numba.njit(**options)(function))
+    return cast(Function, numba.njit(**options, forceinline=is_inlined)(function))
+
+
+def inner(function: Function) -> Function:
+    """For one that only kernels call. It cannot allocate arrays, and so pays for no reference counts."""
+    return _for_kernels(function, True)
+
+
+def outlined(function: Function) -> Function:
+    """The same, for one that is large or seldom run. A copy in each caller would only slow the compiler."""
+    return _for_kernels(function, False)

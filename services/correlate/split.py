@@ -54,13 +54,14 @@ def split(
     low_deg: float,
     high_deg: float,
     offset_db: float,
+    is_proven: bool,
     level_dbm: float,
     loss_at_min_db: float,
     path_dbm: float,
     crest_dbm: float,
     ripple_db: float,
 ) -> Split:
-    """`s` is a SPLITTER. Without RSSI the three levels are NaN."""
+    """`s` is a SPLITTER. Without RSSI the three levels are NaN; between two polls, the first is."""
     slot = second % _DIPS_WITHIN_S
     s.second[slot], s.has[slot], s.path_peak_dbm[slot], s.ripple_db[slot] = second, 1, crest_dbm, ripple_db
     s.loss_min_db[slot], s.loss_peak_db[slot] = (
@@ -81,14 +82,14 @@ def split(
 
     # The parts are taken at the second's lowest level, so that they add up to the fade that the modem met.
     own_db, rest_db, path_db, far_sway = loss_peak_db, 0.0, 0.0, False
-    if not math.isnan(level_dbm):
+    if not math.isnan(path_dbm):
         # The far end's sway only ever takes away, so the path's own level is at the ripple's crests.
         path_dbm = crest_dbm if ripples else path_dbm
-        own_db, rest_db, path_db = (
-            loss_at_min_db,
-            path_dbm - level_dbm - loss_at_min_db,
-            below_clear_db(s.sky, path_dbm),
-        )
+        # An offset that may yet prove false must not raise the clear sky for good.
+        unproven_db = 0.0 if is_proven else offset_db
+        path_db = max(below_clear_db(s.sky, path_dbm - unproven_db) - unproven_db, 0.0)
+        if not math.isnan(level_dbm):
+            own_db, rest_db = loss_at_min_db, path_dbm - level_dbm - loss_at_min_db
         far_sway = ripples and ripple_db >= max(HARMFUL_DB, _FLICKER * (path_db + swing_db))
     misaligned_db, far_db = min(offset_db, own_db), max(rest_db, 0.0) * far_sway
     flags = swing_db >= HARMFUL_DB, far_sway, path_db >= PATH_FADE_DB, offset_db >= HARMFUL_DB

@@ -8,16 +8,27 @@ from swaywatch.services.correlate.events.spells import Events
 from swaywatch.services.correlate.mast import balance
 from swaywatch.services.correlate.seconds import STATE, digest, forget_recent, name_causes
 from swaywatch.services.correlate.sensors.faults import Sensors
+from swaywatch.services.correlate.split import HARMFUL_DB
 from swaywatch.shared.messages.channels import CHANNELS
 from swaywatch.shared.messages.links import Link
-from swaywatch.shared.messages.results import STRONG_CORRELATION, Causes, EndSecond, Event, Reason, Summary
+from swaywatch.shared.messages.results import (
+    STRONG_CORRELATION,
+    Causes,
+    EndSecond,
+    Event,
+    Reason,
+    SetUpStatus,
+    Summary,
+)
 
 _AXES = [name.rpartition("_")[0] for name in CHANNELS]
 # For these reasons, the loss comes from the level itself.
 _BY_LEVEL = Reason.WARMING_UP, Reason.NO_GYRO
 _CAN_SPLIT = Reason.NONE, Reason.GAP, Reason.NO_GYRO
-# While θ is this unsure, in beamwidths, the turning may yet prove to be roll.
-_UNSURE = 0.15
+# While θ is this unsure, in beamwidths, the turning may yet prove to be roll. Roll is found within this much
+# sway, so after that the sway is flagged, sure or not: silence would be an all-clear.
+_UNSURE, _LONGEST_UNSURE_S = 0.15, 60
+_UNPROVEN = SetUpStatus.LEARNING, SetUpStatus.DISAGREES
 
 
 class Track(msgspec.Struct, gc=False):
@@ -28,6 +39,7 @@ class Track(msgspec.Struct, gc=False):
     last: Causes | None = None
     state: bytearray = msgspec.field(default_factory=lambda: bytearray(STATE.itemsize))
     sensors: Sensors = msgspec.field(default_factory=Sensors)
+    unsure_s: int = 0
 
     def close_second(
         self, time_us: bytes, values: bytes, now: Summary, link: Link
@@ -36,22 +48,25 @@ class Track(msgspec.Struct, gc=False):
         least_db = math.nan if now.reason in _BY_LEVEL else now.loss_min_db
         plain, doubled, channel, axis, sway_deg, lean_deg, findings = digest(
             self.state, time_us, values, width_deg, now.valid, least_db, now.loss_peak_db, now.ripple_db,
-            now.offset_db,
+            now.offset_db, now.status is None or now.fault is not None,
         )  # fmt: skip
-        if (known := sensors.fault) or findings[0]:
+        if (known := sensors.fault) or findings[0] or now.fault:
             now = sensors.weigh(now, findings)
             if sensors.fault and not known:
                 forget_recent(self.state)
         level_dbm, path_dbm, crest_dbm = now.level_min_dbm, now.path_level_dbm, now.path_peak_dbm
-        is_unsure = now.theta_std_deg > _UNSURE * width_deg and level_dbm is not None
-        if level_dbm is None or path_dbm is None or crest_dbm is None:
+        is_unsure = now.theta_std_deg > _UNSURE * width_deg and path_dbm is not None
+        self.unsure_s = (self.unsure_s + (now.loss_peak_db - now.loss_min_db >= HARMFUL_DB / 2)) * is_unsure
+        if path_dbm is None or crest_dbm is None:
             level_dbm = path_dbm = crest_dbm = math.nan
         # Below this a peak in the spectrum is the gyro's noise.
         sways = sway_deg > 0.005 + 0.002 * width_deg
         hz, damping_ratio, (flags, low_deg, high_deg, parts_db) = name_causes(
-            self.state, axis, sways, now.reason in _CAN_SPLIT, now.second, now.loss_min_db, now.loss_peak_db,
-            is_unsure, now.swing_low_deg, now.swing_high_deg, now.offset_db, level_dbm, now.loss_at_min_db,
-            path_dbm, crest_dbm, now.ripple_db,
+            self.state, axis, sways, now.reason in _CAN_SPLIT or now.fault is not None, now.second,
+            now.loss_min_db, now.loss_peak_db, is_unsure and self.unsure_s < _LONGEST_UNSURE_S,
+            now.swing_low_deg, now.swing_high_deg, now.offset_db, now.status not in _UNPROVEN,
+            math.nan if level_dbm is None else level_dbm, now.loss_at_min_db, path_dbm, crest_dbm,
+            now.ripple_db,
         )  # fmt: skip
         correlation = plain if plain >= doubled else doubled
         causes = Causes(

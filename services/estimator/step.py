@@ -5,7 +5,9 @@ import msgspec
 from swaywatch.services.estimator.single_axis.model import ROW, SingleAxis
 from swaywatch.services.estimator.two_axis.frames import run_frames
 from swaywatch.services.estimator.two_axis.model import TwoAxis, no_filters
+from swaywatch.services.estimator.two_axis.seconds import start_values
 from swaywatch.services.estimator.two_axis.state import STATE
+from swaywatch.services.estimator.two_axis.upgrade import from_release_1
 from swaywatch.shared.arrays import Octets
 from swaywatch.shared.bulk.follow import Follower, followed_links
 from swaywatch.shared.bulk.packer import Packer
@@ -15,7 +17,7 @@ from swaywatch.shared.messages.params import Params, TwoAxisParams
 from swaywatch.shared.messages.results import Theta
 from swaywatch.shared.messages.samples import Eviction, Frame, Settings
 from swaywatch.shared.messages.topics import Topic
-from swaywatch.shared.runtime.formats import Format, Records
+from swaywatch.shared.runtime.formats import Format, Records, Upgrade
 from swaywatch.shared.runtime.join import Join
 from swaywatch.shared.runtime.step import Inputs, Outbox, Service
 
@@ -105,7 +107,7 @@ def _begin_second(track: Track | None, filters: Roster, params: Params, settings
     if isinstance(params, TwoAxisParams):
         row = filters.row(params.link)
         model = model if isinstance(model, TwoAxis) else TwoAxis.start(row, link)
-        model.begin_second(row, params, calm_deg)
+        model.begin_second(row, params, settings, calm_deg)
     else:
         filters.remove(params.link)
         model = model if isinstance(model, SingleAxis) else SingleAxis.start(link, params)
@@ -139,7 +141,13 @@ SERVICE = Service(
     state_topic=Topic.ESTIMATOR_STATE,
     state_type=EstimatorState,
     step=step,
-    format=Format(1, [Records("filters", STATE), Records("tracks.*.model.rows", ROW)]),
+    format=Format(
+        2,
+        [
+            Records("filters", STATE, [Upgrade(2, from_release_1)], start_values),
+            Records("tracks.*.model.rows", ROW),
+        ],
+    ),
     gather_ms=0,  # ingest has gathered already
     links=followed_links,
 )

@@ -10,7 +10,7 @@ from swaywatch.shared.messages.links import Link
 from swaywatch.shared.messages.models import Model
 from swaywatch.shared.messages.samples import Settings
 from swaywatch.shared.messages.topics import Topic
-from swaywatch.shared.runtime.formats import Format, Records, logged_samples
+from swaywatch.shared.runtime.formats import Format, Records, Upgrade, logged_samples
 from swaywatch.shared.runtime.step import Inputs, Outbox, Service
 
 # Reading a member off its enum is slow.
@@ -70,10 +70,11 @@ SERVICE = Service(
     state_type=FeaturesState,
     step=step,
     format=Format(
-        2,
+        3,
         [
             *STORED_SECONDS,
-            Records("tracks.*.model.state", STATE),
+            # Version 3 left the regression for the boresight to the estimator.
+            Records("tracks.*.model.state", STATE, [Upgrade(3)]),
             logged_samples("tracks.*.model.history.values", since=2),
         ],
     ),

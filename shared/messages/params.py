@@ -86,7 +86,8 @@ class TwoAxisParams(_ForSecond, frozen=True, tag="two-axis"):
     gravity_g: Triple = (0.0, 0.0, 0.0)  # zero without an accelerometer
     gravity_std_g: float = 0.0
     level_step_db: float = 0.0  # the RSSI's resolution
-    mounting: Mounting | None = None  # only in the second after a new fit
+    mounting: Mounting | None = None  # no longer sent: the estimator fits it, together with the delay
+    temp_c: float | None = None  # the sensor's, as smooth as gravity
 
 
 Params = SingleAxisParams | TwoAxisParams

@@ -58,6 +58,19 @@ class Aim(msgspec.Struct, gc=False):
     el_sway_deg: float
     knows_vertical: bool  # if not, the two may be turned about the beam by any angle
     knows_facing: bool  # if not, elevation may have either sign
+    knows_direction: bool = True  # if not, another delay or lobe fits the level too, with another offset
+
+
+class SensorFault(StrEnum):
+    """The probable reason why the gyro and the level cannot both be right."""
+
+    FLAT_LEVEL = "flat_level"  # the RSSI is stuck, or the gyro shows a vibration that is not the beam's
+    GYRO_TOO_SMALL = "gyro_too_small"
+    GYRO_TOO_LARGE = "gyro_too_large"
+    DEAD_GYRO_X = "dead_gyro_x"
+    DEAD_GYRO_Y = "dead_gyro_y"
+    DEAD_GYRO_Z = "dead_gyro_z"
+    CLOCKS_DIFFER = "clocks_differ"
 
 
 class SetUpStatus(StrEnum):
@@ -126,6 +139,8 @@ class Summary(msgspec.Struct, gc=False):
     hop: str | None = None
     aim: Aim | None = None  # two-axis, while θ is valid and `offset_db` or `loss_min_db` reaches AIM_FROM_DB
     set_up: SetUp | None = None  # two-axis, in each second that is a multiple of SET_UP_EVERY_S
+    status: SetUpStatus | None = None  # two-axis
+    fault: SensorFault | None = None  # two-axis: why gyro and level disagree
 
 
 class Balance(StrEnum):
@@ -218,18 +233,6 @@ class Kind(StrEnum):
     PATTERN_MISMATCH = "pattern_mismatch"
     FEED_DISPLACEMENT = "feed_displacement"
     SENSOR_FAULT = "sensor_fault"
-
-
-class SensorFault(StrEnum):
-    """The probable reason why the gyro and the level cannot both be right."""
-
-    FLAT_LEVEL = "flat_level"  # the RSSI is stuck, or the gyro shows a vibration that is not the beam's
-    GYRO_TOO_SMALL = "gyro_too_small"
-    GYRO_TOO_LARGE = "gyro_too_large"
-    DEAD_GYRO_X = "dead_gyro_x"
-    DEAD_GYRO_Y = "dead_gyro_y"
-    DEAD_GYRO_Z = "dead_gyro_z"
-    CLOCKS_DIFFER = "clocks_differ"
 
 
 # The four causes that each second has a flag and a cost for.

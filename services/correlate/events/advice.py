@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from swaywatch.shared.messages.results import Action, End, Kind, Realignment, SensorFault
+from swaywatch.shared.messages.results import Action, End, Kind, Realignment, SensorFault, SetUpStatus
 from swaywatch.shared.messages.words import turns_in_words
 
 
@@ -37,6 +37,29 @@ NOT_YET_OBSERVABLE = Advice(
     "The dish seems to rest off the far end, but which way to turn it is not yet observable. "
     "Wait for wind: sway will show it.",
 )
+# What is missing, while the filter's status is one of these and it names no direction.
+NO_DIRECTION: dict[SetUpStatus | None, Advice] = {
+    SetUpStatus.LEARNING: Advice(
+        End.NEAR,
+        Action.WAIT,
+        "The dish seems to rest off the far end, but which way to turn it is not yet observable: more than "
+        "one delay of the level or one lobe still fits, and they give other turns. Wait for gusts, or poll "
+        "the level more often.",
+    ),
+    SetUpStatus.DISAGREES: Advice(
+        End.NEAR,
+        Action.CHECK_SETUP,
+        "The dish seemed to rest off the far end, but the gyro and the level disagree. Send no crew to turn "
+        "it until the sensor fault is mended.",
+    ),
+    # All is proven but the direction, which a side lobe's ring cannot show.
+    SetUpStatus.SOUND: Advice(
+        End.NEAR,
+        Action.REALIGN,
+        "The dish seems to be aimed on a side lobe, about 1.6 beamwidths off. Which way is not observable "
+        "there. Sweep it through the null on each side, to the far higher level of the main lobe.",
+    ),
+}
 REALIGN_BLIND = Advice(
     End.NEAR,
     Action.REALIGN,
@@ -81,12 +104,12 @@ _FAULT_WORDS = {
         "updates, and the gyro's filter and unit."
     ),
     SensorFault.GYRO_TOO_SMALL: (
-        "The level follows this end's gyro, which reads far too little to move it so. Check the gyro's "
-        "unit: it is probably rad/s, sent as °/s."
+        "The level follows this end's gyro, which reads too little to move it so. Check the gyro's range and "
+        "unit, such as rad/s sent as °/s. If both are right, the beam is narrower than the inventory says."
     ),
     SensorFault.GYRO_TOO_LARGE: (
-        "The gyro swings over many beamwidths, but the level stays on the main lobe. Check the gyro's "
-        "unit: it is probably °/s sent as rad/s, or raw counts."
+        "The gyro swings further than the level shows. Check the gyro's range and unit, such as °/s sent as "
+        "rad/s, or raw counts. If both are right, the beam is wider than the inventory says."
     ),
     SensorFault.DEAD_GYRO_X: _DEAD_AXIS.format("x"),
     SensorFault.DEAD_GYRO_Y: _DEAD_AXIS.format("y"),

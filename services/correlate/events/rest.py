@@ -10,21 +10,16 @@ import math
 import msgspec
 import numpy as np
 
-from swaywatch.services.correlate.split import HARMFUL_DB
 from swaywatch.shared.antenna.beam import Beam
-from swaywatch.shared.messages.results import Aim, Realignment, Summary, Turn
+from swaywatch.shared.messages.results import Aim, Realignment, Turn
 
-_MEMORY_S, _SURE_S, _RECENT_S = 120, 20, 4
+_MEMORY_S, _RECENT_S = 120, 4
 # Wind leans on a mast by up to this share of its sway, for about this long.
 _LEAN_SHARE, _LEAN_S = 0.5, 20.0
 _SCALE_STD, _FLOOR_BEAMWIDTHS = 0.04, 0.01
 # An offset that no sway has shown has a bar of 0.3 beamwidths. One that is under this has been seen.
 _SEEN_BEAMWIDTHS = 0.2
 _STDS_FOR_95 = 2.0
-# An offset is held until the level has won back this share of its loss.
-_RECOVERED_SHARE = 0.4
-# Unseen, a mast may twist by 0.04° and bow by 0.1° in an hour.
-_CREEP_VAR = 0.04**2 / 3600, 0.1**2 / 3600
 
 
 class _Axis(msgspec.Struct, array_like=True, gc=False):
@@ -64,13 +59,8 @@ class Rest(msgspec.Struct, array_like=True, gc=False):
     knows_facing: bool = False
     az: _Axis = msgspec.field(default_factory=_Axis)
     el: _Axis = msgspec.field(default_factory=_Axis)
-    # Of the last seconds in which θ was sure, by which to tell that the filter has let go of the offset.
-    weight: float = 0.0
-    theta_std_deg: float = 0.0
-    loss_db: float = 0.0
-    level_dbm: float = 0.0
 
-    def add(self, aim: Aim, now: Summary, beam: Beam) -> None:
+    def add(self, aim: Aim, beam: Beam) -> None:
         if aim.knows_facing != self.knows_facing or aim.knows_vertical != self.knows_vertical:
             # The seconds so far may be mirrored or turned.
             self.az, self.el = _Axis(), _Axis()
@@ -78,33 +68,6 @@ class Rest(msgspec.Struct, array_like=True, gc=False):
         floor_deg = 2 * _FLOOR_BEAMWIDTHS * beam.width_deg
         self.az.add(aim.az_deg, aim.az_std_deg, aim.az_sway_deg, floor_deg)
         self.el.add(aim.el_deg, aim.el_std_deg, aim.el_sway_deg, floor_deg)
-        if now.path_level_dbm is not None:
-            std_deg = now.theta_std_deg if now.theta_std_deg > floor_deg else floor_deg
-            self.weight += 1 / (std_deg * std_deg) - self.weight / _SURE_S
-            share = 1 / (std_deg * std_deg * self.weight)
-            self.theta_std_deg = min(std_deg, (1 + 1 / _SURE_S) * self.theta_std_deg or std_deg)
-            self.loss_db += share * (now.loss_mean_db - self.loss_db)
-            self.level_dbm += share * (now.path_level_dbm - now.loss_mean_db - self.level_dbm)
-
-    def hold(self, now: Summary) -> float:
-        """The loss of the offset, which is kept, if θ has grown unsure but the level has stayed down; or 0.
-
-        With little sway the filter lets an offset sink back towards zero, even that of a knock which both
-        gyro and level have just shown. Its loss then reads as the path's, and nobody would be sent.
-        """
-        if (
-            now.theta_std_deg < 2 * self.theta_std_deg
-            or self.loss_db < HARMFUL_DB
-            or now.path_level_dbm is None
-            or now.path_level_dbm - now.loss_mean_db > self.level_dbm + _RECOVERED_SHARE * self.loss_db
-        ):
-            return 0.0
-        swing_var = (now.swing_high_deg - now.swing_low_deg) ** 2 / 8
-        for axis, creep_var in zip((self.az, self.el), _CREEP_VAR, strict=True):
-            axis.filter_var += creep_var
-            # The knock itself has counted as sway.
-            axis.sway_var += (min(axis.sway_var, swing_var) - axis.sway_var) / _RECENT_S
-        return self.loss_db
 
     def turns(self) -> tuple[Turn | None, Turn | None]:
         """In azimuth and elevation. Each goes against the offset: a beam to the right is turned left."""

@@ -22,6 +22,7 @@ from swaywatch.shared.messages.results import (
     Kind,
     Realignment,
     SensorFault,
+    SetUpStatus,
     Summary,
     Turn,
 )
@@ -112,21 +113,23 @@ class Events(msgspec.Struct):
     is_back: bool = False  # a valid θ has shown the misalignment to be over
     can_aim: bool = False  # the model and the sensors can show which way to turn
     rest: Rest | None = None  # only while the dish is off the far end
+    status: SetUpStatus | None = None
 
     def update(
         self, causes: Causes, now: Summary, lean_deg: float, link: Link, sensors: Sensors
     ) -> list[Event]:
         """Takes in one second. Returns what has opened, changed or closed."""
-        held_db = self._follow_rest(now, link) if (now.aim or self.rest) and not sensors.fault else 0.0
-        holding = signs(causes, now, lean_deg, link, held_db)
+        if now.aim or self.rest:
+            self._follow_rest(now, link)
+        holding = signs(causes, now, lean_deg, link)
         if sensors.fault:
             holding.append((_SENSOR_FAULT, max(causes.unexplained_db, 0.0), sensors.is_shown))
         if not holding and not self.spells:
             return []
-        self.hop, second = link.hop, now.second
+        self.hop, self.status, second = link.hop, now.status, now.second
         if now.valid and (off := self.spells.get(_MISALIGNED)):
             has_ended = second - off.last_s > _CLOSES_AFTER_S or now.offset_db < AIM_FROM_DB
-            self.is_back = has_ended and not held_db and not may_hide_offset(causes, now)
+            self.is_back = has_ended and not may_hide_offset(causes, now)
         changes = []
         for kind, spell in list(self.spells.items()):
             if second - spell.last_s > (_CLOSES_AFTER_S if spell.sent else _FORGOTTEN_AFTER_S):
@@ -160,17 +163,15 @@ class Events(msgspec.Struct):
         del self.spells[kind]
         return closed
 
-    def _follow_rest(self, now: Summary, link: Link) -> float:
-        """Returns the loss of an offset that is held against the filter, or 0."""
-        if self.rest and (held_db := self.rest.hold(now)):
-            return held_db
+    def _follow_rest(self, now: Summary, link: Link) -> None:
+        """Only seconds in which no other fit explained the level count towards a turn."""
         if now.aim:
             self.can_aim = now.aim.knows_vertical
+        if now.aim and now.aim.knows_direction:
             self.rest = self.rest or Rest(link.beam)
-            self.rest.add(now.aim, now, link.beam)
-        elif now.valid:
+            self.rest.add(now.aim, link.beam)
+        elif now.valid or now.fault:
             self.rest = None
-        return 0.0
 
     def _is_stale(self, kind: Kind, spell: _Spell, second: int) -> bool:
         spell.reviewed_s = second
@@ -198,12 +199,14 @@ class Events(msgspec.Struct):
         return advice.FAULTS[spell.fault] if spell.fault else advice.FIXED[kind], _NO_TURNS
 
     def _advise_turn(self) -> tuple[Advice, Turns]:
+        if self.status is SetUpStatus.DISAGREES:
+            return advice.NO_DIRECTION[self.status], _NO_TURNS
         if self.is_back:
             return advice.CAME_BACK, _NO_TURNS
         if not self.can_aim:
             return advice.REALIGN_BLIND, _NO_TURNS
         if not self.rest:
-            return advice.NOT_YET_OBSERVABLE, _NO_TURNS
+            return advice.NO_DIRECTION.get(self.status, advice.NOT_YET_OBSERVABLE), _NO_TURNS
         turns = self.rest.turns()
         if any(turn and turn.is_needed for turn in turns):
             return advice.REALIGN, turns

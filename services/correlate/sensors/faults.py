@@ -39,6 +39,7 @@ _NONE, _FLAT_LEVEL, _TOO_SMALL, _TOO_LARGE, _CLOCKS_DIFFER, _DEAD_X = range(6)
 
 # The fault that one second shows; if gyro and level agree; if the filter is astray; and the level's crest.
 Findings = tuple[int, bool, bool, float]
+NO_FINDINGS: Findings = _NONE, False, False, math.inf
 
 
 class Sensors(msgspec.Struct, array_like=True, gc=False):
@@ -49,7 +50,11 @@ class Sensors(msgspec.Struct, array_like=True, gc=False):
     def weigh(self, now: Summary, findings: Findings) -> Summary:
         """For each second that shows a fault, or in which one is held. Returns what can be believed of it."""
         shown, agree, is_astray, crest_dbm = findings
-        self._follow(_FAULTS[shown], agree, is_astray)
+        if now.status is None:
+            self._follow(_FAULTS[shown], agree, is_astray)
+        else:
+            # The two-axis filter has held the level against its delay and smoothing, and knows better.
+            self.fault, self.is_shown = now.fault, True
         return _believed(now, self.fault, crest_dbm) if self.fault else now
 
     def _follow(self, shown: SensorFault | None, agree: bool, is_astray: bool) -> None:

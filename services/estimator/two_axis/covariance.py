@@ -1,90 +1,110 @@
-"""The few operations on the covariance that the filter needs. Each touches only the rows that it must."""
+"""The Kalman filter's algebra. Nothing else writes to P.
+
+F and H are sparse, so each operation works on one row, which the caller builds in `h`.
+"""
 
 import math
 
-from swaywatch.services.estimator.two_axis.state import AZ, EL, REST, ROW, STATES, TILT_ZERO
-from swaywatch.shared.arrays import Floats
-from swaywatch.shared.bulk.lanes import Lanes, load, put
-from swaywatch.shared.kernels import Fields, inner
+from swaywatch.services.estimator.two_axis.state import STATES, Kalman
+from swaywatch.shared.bulk.lanes import load, put
+from swaywatch.shared.kernels import inner, outlined
 
 
 @inner
-def begin(s: Fields, state: int) -> None:
-    """Starts `work` as P·h, for an h that is 1 at `state`."""
-    put(s.work, load(s.p[state], ROW))
-
-
-@inner
-def add(s: Fields, state: int, slope: float) -> None:
-    """Gives h this slope at another state."""
-    put(s.work, load(s.work, ROW) + slope * load(s.p[state], ROW))
-
-
-@inner
-def replace(s: Fields, state: int, variance: float) -> None:
-    """`state` becomes hᵀx, which has this variance."""
+def clear(k: Kalman) -> None:
     for j in range(STATES):
-        s.p[j, state] = s.work[j]
-    put(s.p[state], load(s.work, ROW))
-    s.p[state, state] = variance
+        k.h[j] = 0.0
 
 
-@inner
-def correct(s: Fields, error: float, error_var: float) -> None:
-    """The Kalman update for one measurement of hᵀx."""
-    spread = _move(s, s.work, error, error_var)
+@outlined
+def project(k: Kalman) -> float:
+    """Leaves P·hᵀ in `ph`, and returns h·P·hᵀ."""
+    total = load(k.p[0], STATES) * k.h[0]
+    for j in range(1, STATES):
+        if k.h[j]:
+            total += load(k.p[j], STATES) * k.h[j]
+    put(k.ph, total)
+    variance = 0.0
+    for j in range(STATES):
+        variance += k.h[j] * k.ph[j]
+    return max(variance, 0.0)
+
+
+@outlined
+def propagate(k: Kalman, state: int) -> None:
+    """P ← F·P·Fᵀ, where F is the identity but for this state's row, which is h."""
+    variance = project(k)
+    for j in range(STATES):
+        k.p[j, state] = k.ph[j]
+    put(k.p[state], load(k.ph, STATES))
+    k.p[state, state] = variance
+
+
+@outlined
+def add_noise(k: Kalman, variance: float) -> None:
+    """P ← P + hᵀ·variance·h: the states take one random step together, each by its share in h."""
+    shares = load(k.h, STATES)
     for i in range(STATES):
-        put(s.p[i], load(s.p[i], ROW) - s.work[i] * spread)
+        if k.h[i]:
+            put(k.p[i], load(k.p[i], STATES) + k.h[i] * shares * variance)
 
 
 @inner
-def correct_but_hold(s: Fields, error: float, error_var: float) -> None:
-    """Schmidt's update: leaves out the part `held` of the gain, and keeps P true to that."""
-    spread, held = _move(s, s.work, error, error_var), _move(s, s.held, -error, error_var)
+def widen(k: Kalman, state: int, variance: float) -> None:
+    k.p[state, state] += variance
+
+
+@outlined
+def update(k: Kalman, innovation: float, innovation_var: float) -> None:
+    """After `project`. The gain is split into two equal factors, so that P stays exactly symmetric."""
+    scale = 1 / math.sqrt(innovation_var)
+    half_gain = scale * load(k.ph, STATES)
+    put(k.ph, half_gain)
+    put(k.x, load(k.x, STATES) + innovation * scale * half_gain)
     for i in range(STATES):
-        row = load(s.p[i], ROW) - s.work[i] * spread
-        put(s.p[i], row + s.held[i] * held if s.held[i] else row)
+        put(k.p[i], load(k.p[i], STATES) - k.ph[i] * half_gain)
 
 
-@inner
-def _move(s: Fields, spread: Floats, error: float, error_var: float) -> Lanes:
-    """Moves x. Scales `spread`, so that the two halves of P round alike and it stays exactly symmetric."""
-    scale = 1 / math.sqrt(error_var)
-    scaled = scale * load(spread, ROW)
-    put(spread, scaled)
-    put(s.x, load(s.x, ROW) + error * scale * scaled)
-    return scaled
+@outlined
+def update_but_hold(k: Kalman, innovation: float, innovation_var: float) -> None:
+    """Schmidt's update: leaves the part `held` out of the gain, and keeps P true to that."""
+    scale = 1 / math.sqrt(innovation_var)
+    half_gain, held = scale * load(k.ph, STATES), scale * load(k.held, STATES)
+    put(k.ph, half_gain)
+    put(k.held, held)
+    put(k.x, load(k.x, STATES) + innovation * scale * (half_gain - held))
+    for i in range(STATES):
+        put(k.p[i], load(k.p[i], STATES) - k.ph[i] * half_gain + k.held[i] * held)
 
 
-@inner
-def restart(s: Fields, state: int, value: float, variance: float) -> None:
+@outlined
+def reset(k: Kalman, state: int, value: float, variance: float) -> None:
     """Forgets all about `state`."""
     for j in range(STATES):
-        s.p[state, j] = s.p[j, state] = 0.0
-    s.x[state], s.p[state, state] = value, variance
+        k.p[state, j] = k.p[j, state] = 0.0
+    k.x[state], k.p[state, state] = value, variance
 
 
 @inner
-def step_beam_and_rest(s: Fields, a: float, b: float, mean_deg: float, variance: float, leans: bool) -> None:
-    """The beam and its rest take the same random step along (a, b). Gravity sees it if the mast `leans`."""
-    states, shares = (AZ, EL, REST, REST + 1, TILT_ZERO), (a, b, a, b, 0.0 if leans else b)
-    for i in range(5):
-        s.x[states[i]] += shares[i] * mean_deg
-        for j in range(5):
-            s.p[states[i], states[j]] += shares[i] * shares[j] * variance
+def copy_state(k: Kalman, source: int, target: int) -> None:
+    """`target` becomes `source`, errors and all."""
+    clear(k)
+    k.h[source], k.x[target] = 1.0, k.x[source]
+    propagate(k, target)
 
 
 @inner
-def widen_along(s: Fields, first: int, a: float, b: float, variance: float) -> None:
-    """The pair of states at `first` takes a random step in the direction (a, b)."""
-    s.p[first, first] += variance * a * a
-    s.p[first + 1, first + 1] += variance * b * b
-    s.p[first, first + 1] += variance * a * b
-    s.p[first + 1, first] = s.p[first, first + 1]
+def take_block(k: Kalman, other: Kalman, count: int) -> None:
+    """The first `count` states become those of `other`, and independent of the rest."""
+    for i in range(count):
+        reset(k, i, other.x[i], 0.0)
+    for i in range(count):
+        for j in range(count):
+            k.p[i, j] = other.p[i, j]
 
 
 @inner
-def variance_along(s: Fields, first: int, a: float, b: float) -> float:
-    return max(
-        a * a * s.p[first, first] + 2 * a * b * s.p[first, first + 1] + b * b * s.p[first + 1, first + 1], 0.0
-    )
+def variance_along(k: Kalman, first: int, a: float, b: float) -> float:
+    """Of the pair of states at `first`, in the direction (a, b)."""
+    p, second = k.p, first + 1
+    return max(a * a * p[first, first] + 2 * a * b * p[first, second] + b * b * p[second, second], 0.0)

@@ -9,11 +9,11 @@ import math
 
 import numpy as np
 
-from swaywatch.services.estimator.two_axis.pattern import loss_db
-from swaywatch.services.estimator.two_axis.state import AZ, EL, GAIN, HORIZONS, RING, TAPS
+from swaywatch.services.estimator.two_axis.pattern import main_loss_db
+from swaywatch.services.estimator.two_axis.state import AZ, EL, HORIZONS, RING, TAPS, Filter, Forecast
 from swaywatch.shared.arrays import Floats
 from swaywatch.shared.bulk.lanes import Lanes, lanes, load, put
-from swaywatch.shared.kernels import Fields, inner
+from swaywatch.shared.kernels import inner, outlined
 from swaywatch.shared.messages.results import FORECAST_STEP_S
 
 # Tap k is the mean rate between these two ages, in entries of the ring.
@@ -28,7 +28,7 @@ _KEPT_EACH_SECOND = 1 - 1 / 40
 _GUST_HORIZON, _GUST_S = 3, 3.0
 _MASK = RING - 1
 # The bound aims to miss this seldom, so that it keeps its 95% in any few minutes and not only on average.
-_MISSES = 0.035
+_MISSES, _MARGIN_STEP, _LEAST_MARGIN, _MOST_MARGIN = 0.04, 0.2, 1.6, 6.0
 FIRST_MARGIN = 2.15
 
 
@@ -49,108 +49,113 @@ _TYPICAL_SUMS, _TYPICAL_SQUARES = _typical_sums()
 
 
 @inner
-def remember(s: Fields, time_us: int, scratch: Floats) -> None:
-    """Enters the present rates. Above 135 Hz, an entry is the mean of several samples."""
-    s.pending += 1
+def remember(s: Filter, time_us: int, before_deg: tuple[float, float], scratch: Floats) -> None:
+    """Enters the present rates, and the move since `before_deg`. Above 135 Hz, an entry averages several."""
+    f, m = s.forecast, s.motion
+    f.pending += 1
     for axis in range(2):
-        s.pending_dps[axis] += s.rate_dps[axis]
-    if time_us - s.ring_us[s.head & _MASK] < _SHORTEST_ENTRY_US and s.unbroken:
+        f.pending_dps[axis] += m.rate_dps[axis]
+        f.total_deg[axis] += m.beam_deg[axis] - before_deg[axis]
+    if time_us - f.ring_us[f.head & _MASK] < _SHORTEST_ENTRY_US and f.unbroken:
         return
     # The taps count entries, so those of a few missing samples are filled in.
-    count = max(int((time_us - s.ring_us[s.head & _MASK]) * 1e-6 / s.step_s + 0.4), 1) if s.unbroken else 1
-    for left in range(count if s.pending == 1 else 1, 1, -1):
+    count = max(int((time_us - f.ring_us[f.head & _MASK]) * 1e-6 / m.step_s + 0.4), 1) if f.unbroken else 1
+    for left in range(count if f.pending == 1 else 1, 1, -1):
         _enter(s, time_us, left)
     # Apart from the loop, so that the usual entry divides by no count.
     _enter(s, time_us, 1)
-    s.pending, s.pending_dps[AZ], s.pending_dps[EL] = 0, 0.0, 0.0
-    if s.head % _TRAINS_EVERY == 0 and s.seen:
+    f.pending, f.pending_dps[AZ], f.pending_dps[EL] = 0, 0.0, 0.0
+    if f.head % _TRAINS_EVERY == 0 and m.excited:
         _train(s, scratch)
-    if _usable_taps(s) != s.fitted_taps:
+    if _usable_taps(f) != f.fitted_taps:
         fit(s, scratch)
     ahead_deg = lanes((0.0, 0.0))
     for k in range(TAPS):
-        ahead_deg += _weights(s, k, _AT_100_MS) * _tap(s, s.head, k)
-    put(s.ahead_deg, ahead_deg)
+        ahead_deg += _weights(f, k, _AT_100_MS) * _tap(f, f.head, k)
+    put(f.ahead_deg, ahead_deg)
 
 
 @inner
-def _enter(s: Fields, time_us: int, left: int) -> None:
+def _enter(s: Filter, time_us: int, left: int) -> None:
     """The first of the `left` entries that lead up to the present."""
-    before, now = s.head & _MASK, (s.head + 1) & _MASK
-    s.head, s.unbroken = s.head + 1, s.unbroken + 1
-    s.ring_us[now] = s.ring_us[before] + (time_us - s.ring_us[before]) // left
-    rate_dps = load(s.pending_dps, 2) / s.pending - load(s.accel_dps2, 2) * s.step_s * (left - 1)
-    put(s.ring_sum_dps[now], load(s.ring_sum_dps[before], 2) + rate_dps)
-    before_deg = load(s.ring_deg[before], 2)
-    put(s.ring_deg[now], before_deg + (load(s.total_deg, 2) - before_deg) / left)
+    f, m = s.forecast, s.motion
+    before, now = f.head & _MASK, (f.head + 1) & _MASK
+    f.head, f.unbroken = f.head + 1, f.unbroken + 1
+    f.ring_us[now] = f.ring_us[before] + (time_us - f.ring_us[before]) // left
+    rate_dps = load(f.pending_dps, 2) / f.pending - load(m.accel_dps2, 2) * m.step_s * (left - 1)
+    put(f.ring_sum_dps[now], load(f.ring_sum_dps[before], 2) + rate_dps)
+    before_deg = load(f.ring_deg[before], 2)
+    put(f.ring_deg[now], before_deg + (load(f.total_deg, 2) - before_deg) / left)
 
 
 @inner
-def _usable_taps(s: Fields) -> int:
+def _usable_taps(f: Forecast) -> int:
     taps = TAPS
-    while _AGES[taps] > s.unbroken:
+    while _AGES[taps] > f.unbroken:
         taps -= 1
     return taps
 
 
 @inner
-def _tap(s: Fields, entry: int, k: int) -> Lanes:
+def _tap(f: Forecast, entry: int, k: int) -> Lanes:
     """In azimuth and elevation."""
     newer, older = (entry - _AGES[k]) & _MASK, (entry - _AGES[k + 1]) & _MASK
-    return (load(s.ring_sum_dps[newer], 2) - load(s.ring_sum_dps[older], 2)) * _SHARES[k]
+    return (load(f.ring_sum_dps[newer], 2) - load(f.ring_sum_dps[older], 2)) * _SHARES[k]
 
 
 @inner
-def _weights(s: Fields, k: int, h: int) -> Lanes:
-    return lanes((s.weights[AZ, k, h], s.weights[EL, k, h]))
+def _weights(f: Forecast, k: int, h: int) -> Lanes:
+    return lanes((f.weights[AZ, k, h], f.weights[EL, k, h]))
 
 
-@inner
-def _train(s: Fields, row: Floats) -> None:
+@outlined
+def _train(s: Filter, row: Floats) -> None:
     """On the newest entry whose whole second has been seen."""
-    horizon_us, now_us = HORIZONS * _STEP_US, s.ring_us[s.head & _MASK]
-    oldest = s.head - min(s.unbroken, RING - 1) + _AGES[TAPS]
-    entry = max(s.head - int(1.02 / max(s.step_s, _SHORTEST_ENTRY_US * 1e-6)) + 2, oldest)
-    while entry >= oldest and now_us - s.ring_us[entry & _MASK] < horizon_us:
+    f, m = s.forecast, s.motion
+    horizon_us, now_us = HORIZONS * _STEP_US, f.ring_us[f.head & _MASK]
+    oldest = f.head - min(f.unbroken, RING - 1) + _AGES[TAPS]
+    entry = max(f.head - int(1.02 / max(m.step_s, _SHORTEST_ENTRY_US * 1e-6)) + 2, oldest)
+    while entry >= oldest and now_us - f.ring_us[entry & _MASK] < horizon_us:
         entry -= 1
-    if entry < oldest or entry > s.head:
+    if entry < oldest or entry > f.head:
         return
-    later, start_us, start_deg = entry, s.ring_us[entry & _MASK], load(s.ring_deg[entry & _MASK], 2)
+    later, start_us, start_deg = entry, f.ring_us[entry & _MASK], load(f.ring_deg[entry & _MASK], 2)
     for h in range(HORIZONS):
         then_us = start_us + (h + 1) * _STEP_US
-        while s.ring_us[later & _MASK] < then_us:
+        while f.ring_us[later & _MASK] < then_us:
             later += 1
         a, b = (later - 1) & _MASK, later & _MASK
-        share = (then_us - s.ring_us[a]) / (s.ring_us[b] - s.ring_us[a])
-        before_deg = load(s.ring_deg[a], 2)
-        move_deg = before_deg + share * (load(s.ring_deg[b], 2) - before_deg) - start_deg
+        share = (then_us - f.ring_us[a]) / (f.ring_us[b] - f.ring_us[a])
+        before_deg = load(f.ring_deg[a], 2)
+        move_deg = before_deg + share * (load(f.ring_deg[b], 2) - before_deg) - start_deg
         row[AZ, TAPS + h], row[EL, TAPS + h] = move_deg[AZ], move_deg[EL]
     error_deg = lanes((row[AZ, TAPS + _GUST_HORIZON], row[EL, TAPS + _GUST_HORIZON]))
     for k in range(TAPS):
-        tap_dps = _tap(s, entry, k)
+        tap_dps = _tap(f, entry, k)
         row[AZ, k], row[EL, k] = tap_dps[AZ], tap_dps[EL]
-        error_deg -= _weights(s, k, _GUST_HORIZON) * tap_dps
+        error_deg -= _weights(f, k, _GUST_HORIZON) * tap_dps
     for axis in range(2):
         terms, moves_deg = load(row[axis], _TERMS), load(row[axis, TAPS:], HORIZONS)
         for k in range(TAPS):
-            put(s.sums[axis, k], load(s.sums[axis, k], _TERMS) + row[axis, k] * terms)
-        put(s.squares[axis], load(s.squares[axis], HORIZONS) + moves_deg * moves_deg)
-    s.rows += 1
-    if s.fitted_taps == TAPS:
+            put(f.sums[axis, k], load(f.sums[axis, k], _TERMS) + row[axis, k] * terms)
+        put(f.squares[axis], load(f.squares[axis], HORIZONS) + moves_deg * moves_deg)
+    f.rows += 1
+    if f.fitted_taps == TAPS:
         squares = error_deg[AZ] ** 2 + error_deg[EL] ** 2
-        usual = s.error_var[AZ, _GUST_HORIZON] + s.error_var[EL, _GUST_HORIZON] + 1e-30
-        s.gust += _TRAINS_EVERY * max(s.step_s, 0.01) / _GUST_S * (min(squares / usual, 10.0) - s.gust)
+        usual = f.error_var[AZ, _GUST_HORIZON] + f.error_var[EL, _GUST_HORIZON] + 1e-30
+        f.gust += _TRAINS_EVERY * max(m.step_s, 0.01) / _GUST_S * (min(squares / usual, 10.0) - f.gust)
 
 
-@inner
-def fit(s: Fields, work: Floats) -> None:
+@outlined
+def fit(s: Filter, work: Floats) -> None:
     """Solves for the weights of as many taps as have been filled since the last gap. The rest are zero."""
-    taps, typical = _usable_taps(s), (0.05 * s.width_deg) ** 2
+    f = s.forecast
+    taps, typical = _usable_taps(f), (0.05 * s.antenna.width_deg) ** 2
     for axis in range(2):
         for k in range(taps):
-            put(work[k], load(s.sums[axis, k], _TERMS) + typical * load(_TYPICAL_SUMS[k], _TERMS))
+            put(work[k], load(f.sums[axis, k], _TERMS) + typical * load(_TYPICAL_SUMS[k], _TERMS))
             work[k, k] *= 1 + 1e-7
-        error_var = load(s.squares[axis], HORIZONS) + typical * load(_TYPICAL_SQUARES, HORIZONS)
+        error_var = load(f.squares[axis], HORIZONS) + typical * load(_TYPICAL_SQUARES, HORIZONS)
         for k in range(taps):
             inverse, pivot, moves = 1 / work[k, k], load(work[k], _TERMS), load(work[k, TAPS:], HORIZONS)
             error_var -= moves * moves * inverse
@@ -159,64 +164,72 @@ def fit(s: Fields, work: Floats) -> None:
         for k in range(taps - 1, -1, -1):
             moves = load(work[k, TAPS:], HORIZONS)
             for i in range(k + 1, taps):
-                moves -= work[k, i] * load(s.weights[axis, i], HORIZONS)
-            put(s.weights[axis, k], moves / work[k, k])
-        s.weights[axis, taps:] = 0.0
+                moves -= work[k, i] * load(f.weights[axis, i], HORIZONS)
+            put(f.weights[axis, k], moves / work[k, k])
+        f.weights[axis, taps:] = 0.0
         # Least squares flatters itself on few rows.
-        put(s.error_var[axis], max(error_var, 0.0) / (s.rows + 1) * (1 + 100 / (s.rows + 20)))
-    s.fitted_taps = taps
+        put(f.error_var[axis], max(error_var, 0.0) / (f.rows + 1) * (1 + 100 / (f.rows + 20)))
+    f.fitted_taps = taps
 
 
 @inner
-def age_sums(s: Fields) -> None:
+def age_sums(s: Filter) -> None:
     """Once a second. A calm ages nothing, so the modes are still known when the wind comes back."""
-    if s.seen:
-        s.rows *= _KEPT_EACH_SECOND
+    f, m = s.forecast, s.motion
+    if m.excited:
+        f.rows *= _KEPT_EACH_SECOND
         for axis in range(2):
             for k in range(TAPS):
-                put(s.sums[axis, k], _KEPT_EACH_SECOND * load(s.sums[axis, k], _TERMS))
-            put(s.squares[axis], _KEPT_EACH_SECOND * load(s.squares[axis], HORIZONS))
+                put(f.sums[axis, k], _KEPT_EACH_SECOND * load(f.sums[axis, k], _TERMS))
+            put(f.squares[axis], _KEPT_EACH_SECOND * load(f.squares[axis], HORIZONS))
 
 
 @inner
-def trace_path(s: Fields) -> tuple[Lanes, Lanes]:
+def trace_path(s: Filter) -> tuple[Lanes, Lanes]:
     """Azimuth and elevation at each horizon."""
-    az_deg, el_deg = s.x[AZ], s.x[EL]
+    f, m = s.forecast, s.motion
+    az_deg, el_deg = m.beam_deg[AZ], m.beam_deg[EL]
     for k in range(TAPS):
-        tap_dps = _tap(s, s.head, k)
-        az_deg += tap_dps[AZ] * load(s.weights[AZ, k], HORIZONS)
-        el_deg += tap_dps[EL] * load(s.weights[EL, k], HORIZONS)
+        tap_dps = _tap(f, f.head, k)
+        az_deg += tap_dps[AZ] * load(f.weights[AZ, k], HORIZONS)
+        el_deg += tap_dps[EL] * load(f.weights[EL, k], HORIZONS)
     return az_deg, el_deg
 
 
 @inner
-def path_error_var(s: Fields, az_deg: Lanes, el_deg: Lanes) -> Lanes:
+def path_error_var(s: Filter, az_deg: Lanes, el_deg: Lanes) -> Lanes:
     """Of θ at each horizon. Near boresight an error in any direction adds to it. A calm shrinks it."""
-    az_var, el_var = load(s.error_var[AZ], HORIZONS), load(s.error_var[EL], HORIZONS)
+    f, m = s.forecast, s.motion
+    az_var, el_var = load(f.error_var[AZ], HORIZONS), load(f.error_var[EL], HORIZONS)
     az_square, el_square = az_deg * az_deg, el_deg * el_deg
     radial_var = (az_var * az_square + el_var * el_square) / (az_square + el_square + 1e-30)
     return min(
-        (radial_var + max(az_var, el_var)) / 2 * (0.4 + 0.6 * s.gust),
-        4 * (s.moving_var[0] + s.unsure_var[0]) + s.walk_var,
+        (radial_var + max(az_var, el_var)) / 2 * (0.4 + 0.6 * f.gust),
+        4 * (m.moving_var[0] + m.unsure_var) + s.imu.walk_var,
     )
 
 
-@inner
-def bound_loss(s: Fields, std_deg: float) -> None:
+@outlined
+def bound_loss(s: Filter, std_deg: float) -> None:
+    f = s.forecast
     az_deg, el_deg = trace_path(s)
     az_deg += 1e-9
-    reach_deg = math.sqrt(s.margin**2 * path_error_var(s, az_deg, el_deg) + (1.65 * std_deg) ** 2)
+    reach_deg = math.sqrt(f.margin**2 * path_error_var(s, az_deg, el_deg) + std_deg**2)
     stretch = 1 + reach_deg / math.sqrt(az_deg * az_deg + el_deg * el_deg)
-    losses_db: Lanes = loss_db(s, stretch * az_deg, stretch * el_deg, s.x[GAIN])
+    losses_db: Lanes = main_loss_db(s.antenna, s.kalman, stretch * az_deg, stretch * el_deg)
     worst_db = 0.0
     for h in range(HORIZONS):
         worst_db = max(worst_db, losses_db[h])
-    s.bound_db = worst_db
+    f.bound_db = worst_db
 
 
 @inner
-def judge_bound(s: Fields, peak_loss_db: float) -> None:
+def judge_bound(s: Filter, peak_loss_db: float) -> None:
     """Once a second: widens the margin after a miss, and narrows it a little after a hit."""
-    if s.seen and s.issued_db:
-        s.margin = min(max(s.margin + 0.2 * ((peak_loss_db > s.issued_db) - _MISSES), 1.7), 6.0)
-    s.issued_db = s.bound_db
+    f, m = s.forecast, s.motion
+    if m.excited and f.issued_db:
+        f.margin = min(
+            max(f.margin + _MARGIN_STEP * ((peak_loss_db > f.issued_db) - _MISSES), _LEAST_MARGIN),
+            _MOST_MARGIN,
+        )
+    f.issued_db = f.bound_db

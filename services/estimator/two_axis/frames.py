@@ -4,7 +4,8 @@ import msgspec
 import numpy as np
 
 from swaywatch.services.estimator.two_axis.samples import run_frame
-from swaywatch.services.estimator.two_axis.state import HORIZONS, STATE, TAPS
+from swaywatch.services.estimator.two_axis.state import STATE
+from swaywatch.services.estimator.two_axis.update import SCRATCH
 from swaywatch.shared.arrays import Ints, Octets, Singles
 from swaywatch.shared.bulk.index import ITEM
 from swaywatch.shared.bulk.msgpack import constant, write_binary, write_integer, write_raw, write_text
@@ -31,7 +32,7 @@ def run_frames(
     data, items = np.frombuffer(record, np.uint8), np.frombuffer(table, ITEM)
     time_us, values = np.empty(MAX_RATE_HZ, np.int64), np.empty((MAX_RATE_HZ, WIDTH), np.float32)
     rows, knots = np.empty((MAX_RATE_HZ, _COLUMNS), np.float32), np.empty(3 * FORECAST_KNOTS, np.float32)
-    scratch = np.empty((TAPS, TAPS + HORIZONS))
+    scratch = np.empty(SCRATCH)
     next_slot = _slot(states, keys, data, items, start)
     for at in range(start, len(items)):
         item, slot = items[at], next_slot

@@ -4,65 +4,55 @@ import math
 
 import numpy as np
 
-from swaywatch.services.estimator.two_axis import covariance, forecast, tally
-from swaywatch.services.estimator.two_axis.gyro import DEAD_AFTER_US, read_gyro
-from swaywatch.services.estimator.two_axis.level import far_share, hear_level
-from swaywatch.services.estimator.two_axis.motion import spread_covariance, turn_beam, watch_sway
-from swaywatch.services.estimator.two_axis.mounting import guess_tilt, keep_rigid, mount_by_gravity
-from swaywatch.services.estimator.two_axis.pattern import azimuth_of_loss_deg, loss_db
-from swaywatch.services.estimator.two_axis.recovery import check_found, cross_gap, outgrow_start
-from swaywatch.services.estimator.two_axis.rest import without_noise
-from swaywatch.services.estimator.two_axis.state import AZ, EL, GAIN, STATE, VERTICAL
-from swaywatch.shared.algebra import Vector
+from swaywatch.services.estimator.two_axis import forecast, lock, motion, process, tally, tuning
+from swaywatch.services.estimator.two_axis.gyro import read_gyro
+from swaywatch.services.estimator.two_axis.pattern import angle_of_loss_deg, loss_and_slopes
+from swaywatch.services.estimator.two_axis.readings import is_prompt, take_level
+from swaywatch.services.estimator.two_axis.state import AZ, BORESIGHT, EL, REST, STATE, Filter
+from swaywatch.services.estimator.two_axis.update import use_readings
+from swaywatch.shared.algebra import Vector, dot, mix, vector
 from swaywatch.shared.arrays import Floats, Ints, Octets, Singles
-from swaywatch.shared.bulk.lanes import Lanes, lanes
+from swaywatch.shared.bulk.lanes import Lanes
 from swaywatch.shared.bulk.octets import prefetch
-from swaywatch.shared.kernels import Fields, inner
-from swaywatch.shared.messages.channels import LEVEL
+from swaywatch.shared.kernels import inner, outlined
+from swaywatch.shared.messages.channels import LEVEL, LEVEL_AGE, US_PER_S
 from swaywatch.shared.messages.results import FORECAST_KNOTS, Reason
 
-_TICK_US = 100_000
-# The swing's mean has settled after this long.
-_WARM_UP_US = 3_000_000
-# What P leaves out: errors of the pattern's shape and of the RSSI, which do not average away.
-_FLOOR_BEAMWIDTHS, _FLOOR_SHARE = 0.004, 0.015
-_PEAK_SINKS_DB_PER_S = 0.2
 # Many more at once would stall the core. This many fetch a whole state within ten samples.
-_LINES_AT_ONCE, _LINE_BYTES, _STATE_BYTES = 14, 64, STATE.itemsize
+_LINES_AT_ONCE, _LINE_BYTES, _STATE_BYTES = 16, 64, STATE.itemsize
 _WARMING_UP, _GAP, _NO_GYRO = int(Reason.WARMING_UP), int(Reason.GAP), int(Reason.NO_GYRO)
+_DISAGREES = int(Reason.DISAGREES)
+# In usual steps: longer than the first is a gap, and the forecast's taps cannot bridge the second.
+_GAP_STEPS, _FORECAST_GAP_STEPS = 1.6, 4.5
+_FIRST_STEP_S, _STEP_GAIN = 0.01, 0.02
+# The acceleration is trusted for this long when a row coasts.
+_ACCELERATES_S = 0.03
 
 
 @inner
 def run_frame(
-    s: Fields,
-    time_us: Ints,
-    values: Singles,
-    count: int,
-    rows: Singles,
-    knots: Singles,
-    scratch: Floats,
+    s: Filter, time_us: Ints, values: Singles, count: int, rows: Singles, knots: Singles, scratch: Floats,
     following: Octets,
-) -> None:
+) -> None:  # fmt: skip
     """Fills `rows` with THETA_COLUMNS for each of the first `count` samples, and `knots` with the forecast.
 
     A fleet's states do not fit the cache, so the `following` one is fetched meanwhile, a little at a time.
     """
     fetched = 0
-    if not s.samples and not s.seconds:
-        s.alive_us = s.raw_us = time_us[0]
+    if not s.tally.samples and not s.tally.seconds:
+        s.origin_us = time_us[0] // US_PER_S * US_PER_S
+        s.imu.alive_s = (time_us[0] - s.origin_us) * 1e-6
     for k in range(count):
-        now_us, level_dbm = time_us[k], np.float64(values[k, LEVEL])
+        now_s, level_dbm = (time_us[k] - s.origin_us) * 1e-6, np.float64(values[k, LEVEL])
         fetched = _fetch_more(following, fetched)
-        is_usable, sensor_dps = read_gyro(s, now_us, values[k])
-        if is_usable and s.ready:
-            _follow_gyro(s, now_us, sensor_dps, scratch)
-            fetched = _fetch_more(following, fetched)
-            if s.started:
-                hear_level(s, now_us, level_dbm)
-                if s.lost:
-                    check_found(s, now_us)
+        if not math.isnan(level_dbm):
+            take_level(s.readings, now_s, np.float64(values[k, LEVEL_AGE]), level_dbm)
+        is_usable, sensor_dps = read_gyro(s, now_s, values[k])
         fetched = _fetch_more(following, fetched)
-        _report(s, now_us, level_dbm, rows[k])
+        if is_usable and s.imu.ready:
+            _follow_gyro(s, now_s, sensor_dps, scratch)
+        fetched = _fetch_more(following, fetched)
+        _report(s, now_s, level_dbm, rows[k])
     _publish_forecast(s, rows[count - 1], knots)
 
 
@@ -75,115 +65,167 @@ def _fetch_more(state: Octets, fetched: int) -> int:
 
 
 @inner
-def _follow_gyro(s: Fields, time_us: int, sensor_dps: Vector, scratch: Floats) -> None:
-    if not s.step_s:
-        s.warm_us = s.gyro_us = s.tick_us = s.covariance_us = time_us
-        s.step_s, s.omega_radps = 0.01, 3.0
-    dt_s, s.gyro_us = (time_us - s.gyro_us) * 1e-6, time_us
-    if dt_s < 1.6 * s.step_s or cross_gap(s, time_us, dt_s, sensor_dps):
-        turn_beam(s, dt_s, sensor_dps)
-    s.step_s += 0.02 * (min(max(dt_s, 1e-4), 2 * s.step_s) - s.step_s)
-    if s.started:
-        if s.mounting == VERTICAL:
-            guess_tilt(s)
-        forecast.remember(s, time_us, scratch)
-    if time_us - s.tick_us >= _TICK_US:
-        spread_covariance(s, time_us)
-        watch_sway(s, min(time_us - s.tick_us, 2 * _TICK_US) * 1e-6)
-        s.tick_us = time_us
-        if not s.started and time_us - s.warm_us >= _WARM_UP_US:
-            mount_by_gravity(s)
-            s.started = 1
-        if s.started:
-            keep_rigid(s, _TICK_US * 1e-6)
-            outgrow_start(s, _TICK_US * 1e-6)
-            forecast.bound_loss(s, _theta_std_deg(s, s.x[AZ], s.x[EL]))
+def _follow_gyro(s: Filter, time_s: float, sensor_dps: Vector, scratch: Floats) -> None:
+    m, k = s.motion, s.kalman
+    if not m.step_s:
+        m.warm_s, m.step_s, m.omega_radps = time_s, _FIRST_STEP_S, tuning.SLOWEST_RADPS
+        motion.start_anew(m, time_s, sensor_dps)
+        return
+    dt_s = time_s - m.time_s
+    if dt_s < _GAP_STEPS * m.step_s or _cross_gap(s, time_s, sensor_dps):
+        motion.integrate(m, time_s, sensor_dps)
+        motion.take_rates(m, k, dt_s)
+    m.step_s += _STEP_GAIN * (min(dt_s, 2 * m.step_s) - m.step_s)
+    if s.lock.started and not s.lock.has_heading:
+        lock.guess_heading(s)
+    before_deg = m.beam_deg[AZ], m.beam_deg[EL]
+    motion.point_beam(m, k)
+    if s.lock.started:
+        forecast.remember(s, round(time_s * 1e6), before_deg, scratch)
+    if time_s - m.tick_s >= (tuning.LOST_TICK_S if s.lock.lost else tuning.TICK_S):
+        _tick(s, time_s, scratch)
 
 
-@inner
-def _theta_std_deg(s: Fields, az_deg: float, el_deg: float) -> float:
-    """By sigma points, since θ is far from linear in an offset that is as unsure as θ is large."""
-    a, b = s.main[0], s.main[1]
-    along_deg, across_deg = a * az_deg + b * el_deg, a * el_deg - b * az_deg
-    theta_deg = math.sqrt(az_deg * az_deg + el_deg * el_deg)
-    variance = (_FLOOR_BEAMWIDTHS * s.width_deg) ** 2 + (_FLOOR_SHARE * theta_deg) ** 2
-    # The far end's sway may share this end's frequency, and then misleads more than P knows.
-    doubt = 1 + (0.3 + 1.2 * far_share(s)) * s.lasting_var / (s.lasting_var + 0.1) * (s.seen == 2)
-    along_var, across_var = covariance.variance_along(s, AZ, a, b), covariance.variance_along(s, AZ, -b, a)
-    # A point on each side of the estimate, in each of the two directions.
-    step_deg = lanes((-doubt, -doubt, doubt, doubt)) * math.sqrt(
-        lanes((along_var, across_var, along_var, across_var))
-    )
-    moved_deg = lanes((along_deg, across_deg, along_deg, across_deg)) + step_deg
-    other_deg = lanes((across_deg, along_deg, across_deg, along_deg))
-    error_deg = math.sqrt(moved_deg * moved_deg + other_deg * other_deg) - theta_deg
-    halves_var: Lanes = error_deg * error_deg / 2
-    for point in range(4):
-        variance += halves_var[point]
-    return math.sqrt(variance)
+@outlined
+def _tick(s: Filter, time_s: float, scratch: Floats) -> None:
+    m = s.motion
+    dt_s, m.tick_s = time_s - m.tick_s, time_s
+    motion.measure_sway(s, dt_s)
+    process.follow_centre(s, dt_s)
+    if not s.lock.started and time_s - m.warm_s >= tuning.WARM_UP_S:
+        lock.start(s)
+    if s.lock.started:
+        use_readings(s, scratch)
+        lock.check_found(s)
+        motion.point_beam(m, s.kalman)
+        forecast.bound_loss(s, math.sqrt(_filter_var(s, m.beam_deg[AZ], m.beam_deg[EL])))
 
 
-@inner
-def _report(s: Fields, time_us: int, level_dbm: float, row: Singles) -> None:
-    blind_s = (time_us - s.gyro_us) * 1e-6
-    has_no_gyro = time_us - s.alive_us >= DEAD_AFTER_US or (s.started and blind_s >= DEAD_AFTER_US * 1e-6)
-    if not math.isnan(level_dbm):
-        sunk_dbm = s.peak_dbm - _PEAK_SINKS_DB_PER_S * (s.step_s or 0.01)
-        s.peak_dbm = max(level_dbm, sunk_dbm) if s.peak_dbm else level_dbm
-    if s.started and not has_no_gyro and abs(s.x[AZ]) + abs(s.x[EL]) + s.p[AZ, AZ] + s.p[EL, EL] < 1e6:
-        coast_s, phase_rad = min(blind_s, 1 / s.omega_radps), min(s.omega_radps * blind_s, 1.5)
-        az_deg = s.x[AZ] + (s.rate_dps[AZ] + s.accel_dps2[AZ] * min(coast_s, 0.03) / 2) * coast_s
-        el_deg = s.x[EL] + (s.rate_dps[EL] + s.accel_dps2[EL] * min(coast_s, 0.03) / 2) * coast_s
-        az_deg, el_deg = without_noise(s, az_deg, el_deg)
-        blind_deg = phase_rad**3 / 2 * math.sqrt(s.moving_var[0] + s.moving_var[1]) if blind_s else 0.0
-        std_deg = _theta_std_deg(s, az_deg, el_deg) + blind_deg
-        reason = _GAP if blind_deg > 0.03 * s.width_deg else s.lost
-        ahead_deg = math.sqrt((az_deg + s.ahead_deg[AZ]) ** 2 + (el_deg + s.ahead_deg[EL]) ** 2)
-        theta_deg, path_dbm = (
-            math.sqrt(az_deg * az_deg + el_deg * el_deg),
-            math.nan if blind_s else s.path_dbm,
+@outlined
+def _cross_gap(s: Filter, time_s: float, sensor_dps: Vector) -> bool:
+    """Allows for what the gyro missed. Returns whether the gap is short enough to integrate across."""
+    m, k = s.motion, s.kalman
+    gap_s, before_var = time_s - m.time_s, k.p[AZ, AZ] + k.p[EL, EL]
+    is_short = m.omega_radps * gap_s < tuning.LONGEST_BRIDGED_RAD
+    if is_short:
+        change_deg = mix(gap_s, sensor_dps, -gap_s, vector(m.sensor_dps))
+        process.bridge_gap(
+            s, gap_s, (dot(vector(k.axes[AZ]), change_deg), dot(vector(k.axes[EL]), change_deg))
         )
-        loss = loss_db(s, az_deg, el_deg, s.x[GAIN])
-        bound_db = s.shelf_db if reason else max(s.bound_db, loss)
+    else:
+        motion.start_anew(m, time_s, sensor_dps)
+        for axis in range(2):
+            m.rate_dps[axis] = dot(vector(k.axes[axis]), sensor_dps)
+        process.forget_beam(s)
+    if gap_s > _FORECAST_GAP_STEPS * m.step_s:
+        s.forecast.unbroken = 0
+    if not is_short or k.p[AZ, AZ] + k.p[EL, EL] - before_var > (tuning.LOST_BW * s.antenna.width_deg) ** 2:
+        s.lock.lost, s.lock.lost_s = _GAP, time_s
+        lock.check_found(s)
+    return is_short
+
+
+@inner
+def _filter_var(s: Filter, az_deg: float, el_deg: float) -> float:
+    """Of θ, if the fit that the filter follows is the right one.
+
+    An error across the offset adds to θ as its square at first, and in full on boresight.
+    """
+    p, roll_deg = s.kalman.p, s.motion.roll_deg
+    by_az, by_el = BORESIGHT, BORESIGHT + 1
+    az_var = p[AZ, AZ] + roll_deg * (roll_deg * p[by_az, by_az] - 2 * p[AZ, by_az])
+    el_var = p[EL, EL] + roll_deg * (roll_deg * p[by_el, by_el] - 2 * p[EL, by_el])
+    both = p[AZ, EL] + roll_deg * (roll_deg * p[by_az, by_el] - p[AZ, by_el] - p[EL, by_az])
+    square = az_deg * az_deg + el_deg * el_deg
+    along_var = (az_var * az_deg * az_deg + 2 * both * az_deg * el_deg + el_var * el_deg * el_deg) / (
+        square + 1e-30
+    )
+    across_var = az_var + el_var - along_var
+    floor_var = (tuning.FLOOR_BW * s.antenna.width_deg) ** 2 + tuning.FLOOR_SHARE**2 * square
+    return (
+        max(along_var + 3 * across_var * across_var / (4 * square + 3 * across_var + 1e-30), 0.0) + floor_var
+    )
+
+
+@inner
+def _without_noise(s: Filter, az_deg: float, el_deg: float) -> tuple[float, float]:
+    """With no sway, a step from rest that noise or the boresight's doubt explains is not reported."""
+    m, k = s.motion, s.kalman
+    if m.excited:
+        return az_deg, el_deg
+    right_deg, up_deg = az_deg - k.x[REST], el_deg - k.x[REST + 1]
+    square = right_deg * right_deg + up_deg * up_deg
+    noise_var = tuning.GATE**2 * (s.imu.walk_var + m.unsure_var)
+    noise_var = min(noise_var, (tuning.LARGEST_NOISE_BW * s.antenna.width_deg) ** 2)
+    real = square * square / (square * square + noise_var * noise_var)
+    return k.x[REST] + real * right_deg, k.x[REST + 1] + real * up_deg
+
+
+@inner
+def _report(s: Filter, time_s: float, level_dbm: float, row: Singles) -> None:
+    m, k, t, antenna = s.motion, s.kalman, s.tally, s.antenna
+    blind_s = time_s - m.time_s
+    has_no_gyro = max(time_s - s.imu.alive_s, blind_s * s.lock.started) >= tuning.DEAD_AFTER_S
+    if not math.isnan(level_dbm):
+        sunk_dbm = t.peak_dbm - tuning.PEAK_SINKS_DB_PER_S * (time_s - t.peak_s)
+        t.peak_dbm, t.peak_s = max(level_dbm, sunk_dbm) if t.peak_dbm else level_dbm, time_s
+    if s.lock.started and not has_no_gyro and abs(k.x[AZ]) + abs(k.x[EL]) + k.p[AZ, AZ] + k.p[EL, EL] < 1e6:
+        az_deg, el_deg, blind_deg = m.beam_deg[AZ], m.beam_deg[EL], 0.0
+        if blind_s:
+            coast_s, phase_rad = min(blind_s, 1 / m.omega_radps), m.omega_radps * blind_s
+            az_deg += (m.rate_dps[AZ] + m.accel_dps2[AZ] * min(coast_s, _ACCELERATES_S) / 2) * coast_s
+            el_deg += (m.rate_dps[EL] + m.accel_dps2[EL] * min(coast_s, _ACCELERATES_S) / 2) * coast_s
+            sway_deg = math.sqrt(m.moving_var[0] + m.moving_var[1])
+            blind_deg = min(phase_rad, tuning.LONGEST_BRIDGED_RAD) ** 3 / 2 * sway_deg
+        az_deg, el_deg = _without_noise(s, az_deg, el_deg)
+        theta_deg = math.sqrt(az_deg * az_deg + el_deg * el_deg)
+        std_deg = (
+            math.sqrt(max(_filter_var(s, az_deg, el_deg) + s.lock.extra_var, s.lock.least_var)) + blind_deg
+        )
+        reason = _GAP if blind_deg > tuning.LONGEST_COAST_BW * antenna.width_deg else s.lock.lost
+        reason = _DISAGREES if s.lock.fault else reason
+        ahead = s.forecast.ahead_deg
+        ahead_deg = math.sqrt((az_deg + ahead[AZ]) ** 2 + (el_deg + ahead[EL]) ** 2)
+        loss_db = loss_and_slopes(antenna, k, az_deg, el_deg)[0]
+        bound_db = max(antenna.shelf_db if reason else s.forecast.bound_db, loss_db)
+        holds_this_loss = is_prompt(s)
     else:
         # The level alone gives a size but no direction, and cannot tell sway from rain or from the far end.
-        reason = _NO_GYRO if has_no_gyro else _WARMING_UP
-        ahead_deg = theta_deg = (
-            azimuth_of_loss_deg(s, s.peak_dbm - level_dbm) if level_dbm < s.peak_dbm else 0.0
-        )
-        az_deg, el_deg, std_deg, loss, bound_db, path_dbm = (
-            0.0,
-            0.0,
-            s.width_deg / 2,
-            0.0,
-            s.shelf_db,
-            level_dbm,
-        )
+        reason, fall_db = _NO_GYRO if has_no_gyro else _WARMING_UP, t.peak_dbm - level_dbm
+        ahead_deg = theta_deg = angle_of_loss_deg(antenna, AZ, fall_db) if fall_db > 0 else 0.0
+        az_deg, el_deg, std_deg, loss_db, bound_db = 0.0, 0.0, antenna.width_deg / 2, 0.0, antenna.shelf_db
+        holds_this_loss = True
+        if not math.isnan(level_dbm):
+            tally.count_path(s, time_s, level_dbm, 0.0, 0.0)
+    path_dbm = level_dbm + loss_db
+    if not math.isnan(level_dbm):
+        if holds_this_loss:
+            tally.count_level(t, level_dbm, loss_db)
+        elif time_s - t.path_s < tuning.PATH_HOLDS_S:
+            path_dbm = t.path_dbm
     row[0], row[1], row[2], row[3], row[4], row[5] = (
         theta_deg,
         std_deg,
         reason == 0,
         reason,
-        loss,
-        level_dbm + loss,
+        loss_db,
+        path_dbm,
     )
     row[6], row[7], row[8], row[9] = az_deg, el_deg, ahead_deg, bound_db
-    s.reason = max(s.reason, reason)
-    s.last_row[0], s.last_row[1] = ahead_deg, bound_db
-    tally.count_row(s, az_deg, el_deg, theta_deg, std_deg, loss)
-    if not math.isnan(level_dbm):
-        tally.count_level(s, time_us, level_dbm, loss, path_dbm)
+    t.reason = max(t.reason, reason)
+    t.last_row[0], t.last_row[1] = ahead_deg, bound_db
+    tally.count_row(s, az_deg, el_deg, theta_deg, std_deg, loss_db)
 
 
 @inner
-def _publish_forecast(s: Fields, last: Singles, knots: Singles) -> None:
+def _publish_forecast(s: Filter, last: Singles, knots: Singles) -> None:
     std_deg, az_deg, el_deg, is_valid = np.float64(last[1]), last[6], last[7], last[2] != 0
     knots[0], knots[1], knots[2] = az_deg, el_deg, std_deg
     path_az_deg, path_el_deg = forecast.trace_path(s)
     # A row whose gyro sample was missing has coasted on from the filter's state.
-    az = az_deg + (path_az_deg - s.x[AZ] if is_valid else 0.0)
-    el = el_deg + (path_el_deg - s.x[EL] if is_valid else 0.0)
-    error_var = forecast.path_error_var(s, az, el) if is_valid else s.width_deg**2 / 4
+    az = az_deg + (path_az_deg - s.motion.beam_deg[AZ] if is_valid else 0.0)
+    el = el_deg + (path_el_deg - s.motion.beam_deg[EL] if is_valid else 0.0)
+    error_var = forecast.path_error_var(s, az, el) if is_valid else s.antenna.width_deg**2 / 4
     std: Lanes = math.sqrt(std_deg**2 + error_var)
     for h in range(FORECAST_KNOTS - 1):
         knots[3 * h + 3], knots[3 * h + 4], knots[3 * h + 5] = az[h], el[h], std[h]

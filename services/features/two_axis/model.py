@@ -5,16 +5,19 @@ import math
 import msgspec
 import numpy as np
 
-from swaywatch.services.features.two_axis.boresight import find_boresight
-from swaywatch.services.features.two_axis.curvature import add_rows
 from swaywatch.services.features.two_axis.profile import Warmth, follow_warmth, with_profile
-from swaywatch.services.features.two_axis.sensors import track_gravity, track_gyro, track_level_step
+from swaywatch.services.features.two_axis.sensors import (
+    track_gravity,
+    track_gyro,
+    track_level_step,
+    track_temperature,
+)
 from swaywatch.services.features.two_axis.state import STATE
 from swaywatch.shared.algebra import scaled, vector
 from swaywatch.shared.kernels import kernel
 from swaywatch.shared.messages.channels import WIDTH
 from swaywatch.shared.messages.links import Link
-from swaywatch.shared.messages.params import Mounting, Triple, TwoAxisParams
+from swaywatch.shared.messages.params import Triple, TwoAxisParams
 
 _BIAS_AFTER_S = 2
 
@@ -31,27 +34,21 @@ class TwoAxis(msgspec.Struct, tag="two-axis", gc=False):
         """Takes in the samples of the second that has just ended, if any."""
         profile = link.imu_profile
         self.warmth = follow_warmth(self.warmth, self.state, values, profile) if profile else None
-        found, has_new_block = _digest(self.state, time_us, values, link.beam.width_deg)
-        mounting = Mounting(*find_boresight(self.state)) if has_new_block else None
-        # JSON has no NaN, and parameters that cannot be read would stop the estimator.
-        if mounting and not math.isfinite(sum(mounting.boresight) + mounting.doubt + mounting.pattern_gain):
-            mounting = None
-        params = TwoAxisParams(name, epoch, second, *found, mounting)
+        found, has_temp, temp_c = _digest(self.state, time_us, values)
+        params = TwoAxisParams(name, epoch, second, *found, None, temp_c if has_temp else None)
         return with_profile(params, profile, self.warmth) if profile else params
 
 
 @kernel
-def _digest(state: bytearray, times: bytes, rows: bytes, width_deg: float) -> tuple[_Found, bool]:
+def _digest(state: bytearray, times: bytes, rows: bytes) -> tuple[_Found, bool, float]:
     s = np.frombuffer(state, STATE)[0]
-    s.has_new_block = 0
     if len(times):
         time_us = np.frombuffer(times, np.int64)
         values = np.frombuffer(rows, np.float32).reshape(len(time_us), WIDTH)
-        if s.gyro_seconds >= _BIAS_AFTER_S:
-            add_rows(s, time_us, values, width_deg)
         track_gyro(s, time_us, values)
         track_gravity(s, values)
         track_level_step(s, values)
+        track_temperature(s, values)
         s.last_us = time_us[-1]
     found = (
         s.gyro_seconds >= _BIAS_AFTER_S,
@@ -62,4 +59,4 @@ def _digest(state: bytearray, times: bytes, rows: bytes, width_deg: float) -> tu
         math.sqrt(s.gravity_var),
         s.level_step_db,
     )
-    return found, s.has_new_block != 0
+    return found, s.temp_seconds > 0, np.rint(s.temp_c * 1e4) / 1e4

@@ -8,16 +8,19 @@ from swaywatch.shared.algebra import Vector, dot, mix, store, unit, vector
 from swaywatch.shared.arrays import Ints, Singles
 from swaywatch.shared.bulk.lanes import Lanes, lanes, load, put, where
 from swaywatch.shared.kernels import Fields, inner
-from swaywatch.shared.messages.channels import GYRO_X, LEVEL
+from swaywatch.shared.messages.channels import GYRO_X, LEVEL, TEMP
 
-LONGEST_STEP_US = 125_000
+_LONGEST_STEP_US = 125_000
 # The thesis's sensor has 7e-6 deg² a second. No gyro in a radio is ten times better.
 _LEAST_WALK_VAR = 1e-6
 _BIAS_WALK_VAR = 1e-7  # (°/s)² in a second
 # Turns the spread of a rate into that of an angle, for a slow mast.
 _SLOW_RADPS = 3.0
+_FAST_DPS = 0.3
 _GRAVITY_S = 4
 _GRAVITY_LOST_AFTER_S = 10
+# No radio reports in larger steps.
+_LARGEST_STEP_DB = 2.0
 
 
 @inner
@@ -29,7 +32,10 @@ def track_gyro(s: Fields, time_us: Ints, values: Singles) -> None:
     for k in range(len(time_us)):
         # Times 1.0 widens the rates to double precision.
         rate, step_us = 1.0 * _rates(values, k), time_us[k] - last_us
-        is_missing, is_gap, dt_s = math.isnan(rate), step_us > LONGEST_STEP_US, step_us * 1e-6
+        # A fast rate that repeats is stuck or saturated, and would pass for a step of the bias.
+        off_dps = where(rate != last, 0.0, max(rate - bias_dps, bias_dps - rate)) * min(s.gyro_seconds, 1)
+        is_missing = math.isnan(rate) | (off_dps > _FAST_DPS)
+        is_gap, dt_s = step_us > _LONGEST_STEP_US, step_us * 1e-6
         angle_deg = where(is_missing | is_gap, angle_deg, angle_deg + ((last + rate) / 2 - bias_dps) * dt_s)
         span_s = where(is_missing | is_gap, span_s, span_s + dt_s)
         gaps = where(is_missing, gaps, where(is_gap, 1.0, gaps))
@@ -144,13 +150,24 @@ def track_gravity(s: Fields, values: Singles) -> None:
 
 @inner
 def track_level_step(s: Fields, values: Singles) -> None:
-    """The smallest change that has come twice in one second. Once may be a step of transmit power."""
-    least, second, last = math.inf, math.inf, math.nan
+    """The second smallest change. The smallest may be a step of transmit power."""
     for k in range(len(values)):
-        level = np.float64(values[k, LEVEL])
-        change = abs(level - last)
-        if change > 1e-4:
-            least, second = min(least, change), min(second, max(least, change))
-        last = last if math.isnan(level) else level
-    if second <= 2 and (not s.level_step_db or second < s.level_step_db):
-        s.level_step_db = second
+        level_dbm = np.float64(values[k, LEVEL])
+        change_db = abs(level_dbm - s.last_dbm)
+        if 1e-4 < change_db <= _LARGEST_STEP_DB:
+            if s.least_change_db:
+                s.level_step_db = min(s.level_step_db or math.inf, max(s.least_change_db, change_db))
+            s.least_change_db = min(s.least_change_db or math.inf, change_db)
+        s.last_dbm = s.last_dbm if math.isnan(level_dbm) else level_dbm
+
+
+@inner
+def track_temperature(s: Fields, values: Singles) -> None:
+    """As slow as the two stages of gravity together, so that its drift keeps in step."""
+    total_c, count = 0.0, 0
+    for k in range(len(values)):
+        if not math.isnan(values[k, TEMP]):
+            total_c, count = total_c + values[k, TEMP], count + 1
+    if count:
+        s.temp_seconds += 1
+        s.temp_c += (total_c / count - s.temp_c) / min(s.temp_seconds, 2 * _GRAVITY_S)

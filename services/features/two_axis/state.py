@@ -2,12 +2,6 @@
 
 import numpy as np
 
-# The regression's terms: four powers of time, then the angle, the angle times time, and the rate.
-NUISANCES = 13
-# Then the six products of two angles, and the level.
-PRODUCTS = 6
-TERMS = NUISANCES + PRODUCTS + 1
-
 STATE = np.dtype(
     [
         ("last_us", "<i8"),
@@ -23,21 +17,9 @@ STATE = np.dtype(
         ("gravity_seconds", "<i8"),
         ("no_gravity_seconds", "<i8"),
         ("level_step_db", "<f8"),
-        # The open block of the regression.
-        ("blocks", "<i8"),
-        ("block_end_us", "<i8"),
+        ("least_change_db", "<f8"),  # of the level, which may be a step of transmit power
         ("last_dbm", "<f8"),
-        ("block_rows", "<i8"),
-        ("row_us", "<i8"),
-        ("turn_deg", "<f8", 3),
-        ("block_bias_dps", "<f8", 3),
-        ("first_dbm", "<f8"),
-        ("peak_dbm", "<f8"),
-        ("row", "<f8", TERMS),
-        ("sums", "<f8", (TERMS, TERMS)),
-        # All closed blocks: information on the six products' weights, and in the last column its mean.
-        ("information", "<f8", (PRODUCTS, PRODUCTS + 1)),
-        ("sway", "<f8", (3, 3)),  # the last block's covariance of the angle, in beamwidths²
-        ("has_new_block", "<i8"),
+        ("temp_c", "<f8"),
+        ("temp_seconds", "<i8"),
     ]
 )

@@ -114,6 +114,13 @@ class Sequencer(msgspec.Struct):
         self._drain(released, losses)
         return _runs(released)
 
+    def release_before(self, time_us: int, losses: Losses) -> list[Run]:
+        """Without doubting any."""
+        released: _Released = []
+        while self.ahead and self.ahead[0].time_us < time_us:
+            self._release(released, losses)
+        return _runs(released)
+
     def start_anew(self, last_us: int | None = None) -> None:
         """The next sample begins an epoch, or else follows `last_us`."""
         self.last_us, self.landmarks, self.leap_us = last_us, no_landmarks(), (0, 0)

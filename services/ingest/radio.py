@@ -119,13 +119,16 @@ class Radio(msgspec.Struct, gc=False):
     def _admit_imu(self, frame: RadioFrame, losses: Losses) -> list[Frame]:
         order, samples, frames = self.sequencer, frame.samples, []
         if self.imu_ms is None and (order.last_us is not None or order.ahead):
+            # The newest of the levels that were held can still ride on the IMU's first rows.
+            newest_us = order.ahead[-1].time_us if order.ahead else 0
+            frames = self._frames(order.release_before(newest_us - STRAY_US, losses), losses)
             self.interleaving = Interleaving(is_level_last=True)
             self.levels_boot, self.levels_ms = order.boot, self.heard_ms
             self.interleaving.hold(order.ahead, None, self.heard_ms)
             order.ahead = []
         if joint := self.interleaving:
             if frame.boot != order.boot and self.imu_ms is not None:
-                frames = self._pass_interleaved(_EVER, losses)
+                frames += self._pass_interleaved(_EVER, losses)
                 joint.is_level_last = False
             elif frame.boot != order.boot or joint.shuts_out(samples, order.last_us):
                 order.start_anew(joint.imu_us)
@@ -175,7 +178,7 @@ class Radio(msgspec.Struct, gc=False):
         if not joint.is_level_last:
             joint.is_level_last, joint.imu_us = True, order.last_us
         runs += order.admit(order.boot, as_samples(taken), losses)
-        return self._frames(runs + order.flush(losses), losses)
+        return self._frames(runs + order.release_before(_EVER, losses), losses)
 
     def _part(self, losses: Losses) -> Levels:
         """The levels have proved to be a second sender's."""

@@ -45,11 +45,12 @@ def test_a_level_rides_on_the_first_row_that_is_logged_after_it_comes():
 
 
 @BOOTS
-@pytest.mark.parametrize("start_s", [0.5, 20])
-def test_the_poller_may_start_first(boot, start_s):
-    log = ingested(imu(start_s, 30, late_s=0.3), poller(0, 29, boot=boot))
+@pytest.mark.parametrize(("start_s", "every_s"), [(0.5, 0.2), (20, 0.2), (20, 1)])
+def test_the_poller_may_start_first(boot, start_s, every_s):
+    log = ingested(imu(start_s, 30, late_s=0.3), poller(0, 29, boot=boot, every_s=every_s))
     assert log.imu_s.tolist() == true_times(start_s, 30)
-    assert has_levels(log, 0, 29)
+    assert has_levels(log, 0, 29, every_s)
+    assert not log.reasons
     assert log.epochs <= 1 + (start_s > 5)
 
 

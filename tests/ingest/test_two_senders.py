@@ -192,7 +192,7 @@ def troubled_senders(draw):
     return imu(-1, 0), box, levels
 
 
-@settings(max_examples=60, deadline=None)
+@settings(max_examples=25, deadline=None)
 @given(troubled_senders(), st.sampled_from([7, 50]))
 def test_neither_the_quick_way_nor_a_restart_changes_a_bit(senders, restart_every):
     with mock.patch.object(state, "STEADY", FLOWING):

@@ -13,7 +13,6 @@ _COUNT_NOTES = {
     "wild-time": "{} samples had a time far from their neighbours', and were left out",
     "too-fast": "{} samples came at over 2000 a second, and were left out",
     "two-imus": "{} samples were left out, since two IMUs' rows are mixed; give each a file of its own",
-    "clock-step": "the clock steps back {} times, and the filters start afresh each time",
     "gap": "there are {} gaps",
     "impossible-value": "{} values were outside any sensor's range and were left out, but not their samples",
 }

@@ -68,7 +68,6 @@ class Run:
     way: str
     snmpd: Snmpd
     page_port: int = 0
-    epochs: set[int] = field(default_factory=set)
     traces: list[pl.DataFrame] = field(default_factory=list)
 
     @property
@@ -76,20 +75,24 @@ class Run:
         return f"{self.case.name} {self.step_db:g} dB"
 
     def ask_the_page(self) -> None:
-        since = {"after_s": self.traces[-1]["time_s"][-1]} if self.traces else {}
+        last = self.traces[-1].row(-1, named=True) if self.traces else None
+        since = {"after_s": last["time_s"], "epoch": last["epoch"]} if last else {}
         status, body = get(self.page_port, "/api/v1/link/theta?" + urlencode({"id": self.link, **since}))
         if status == 200 and (trace := json.loads(body))["columns"]["time_s"]:
-            self.epochs.add(trace["epoch"])
             names = ("time_s", "theta_deg", "theta_std_deg", "valid")
-            self.traces.append(pl.DataFrame({n: np.array(trace["columns"][n], float) for n in names}))
+            rows = pl.DataFrame({name: np.array(trace["columns"][name], float) for name in names})
+            self.traces.append(rows.with_columns(epoch=trace["epoch"]))
 
     def score(self, start_s: float, after_s: float) -> dict[str, Any]:
         """As the proving cases are scored: on the valid rows, in percent of the beamwidth."""
         case, named = self.case, {"case": self.case.name, "step_db": self.step_db, "way": self.way}
         if not self.traces:
             return named | {"rows": 0.0}
-        # Once the IMU has ended, the levels make rows of their own.
-        shown = pl.concat(self.traces).filter(pl.col("time_s") <= start_s + case.length_s + 1e-3)
+        # Before the IMU starts and after it ends, the levels make rows of their own.
+        shown = pl.concat(self.traces).filter(
+            pl.col("time_s").is_between(start_s, start_s + case.length_s + 1e-3)
+        )
+        epochs = shown.filter(pl.col("time_s") >= start_s + 1)["epoch"].n_unique()
         late = shown.filter(pl.col("time_s") >= start_s + after_s)
         valid = late.filter(pl.col("valid") == 1)
         figures = {"rows": len(shown) / len(case.recording), "valid": len(valid) / max(len(late), 1)}
@@ -105,9 +108,7 @@ class Run:
                 "std%": 100 * np.median(std_deg) / case.beamwidth_deg,
                 "in2std": np.mean(np.abs(error_deg) <= 2 * std_deg),
             }
-        return (
-            named | {"epochs": len(self.epochs)} | {name: round(float(x), 3) for name, x in figures.items()}
-        )
+        return named | {"epochs": epochs} | {name: round(float(x), 3) for name, x in figures.items()}
 
 
 @contextlib.contextmanager

@@ -28,7 +28,7 @@ from benchmarks import radios
 from swaywatch.shared.messages.channels import RSSI, TX_POWER, US_PER_S, Samples
 from swaywatch.shared.messages.radio import RadioFrame, encode_frame
 from tests.support.processes import COMMAND, get, wait_for
-from tests.support.snmp import COMMUNITY, Snmpd, wavence
+from tests.support.snmp import COMMUNITY, Snmpd, free_udp_port, wavence
 from tools.kafka_broker import free_port
 
 _RATE_HZ, _AGENTS = 100, 8
@@ -135,10 +135,14 @@ def _measure(folder: Path, links: int, seconds: int) -> dict[str, Any]:
     with _server(sys.executable, "-c", _BARE, cwd=folder) as bare:
         baseline, bare_probes_s = uvloop.run(_load(*bare, links, time.time() + 1, 1, _BASELINE_S))
     with contextlib.ExitStack() as stack:
-        agents = [stack.enter_context(Snmpd(folder, wavence(-42))) for _ in recordings]
+        # Each radio has a port of its own, since the links of one address would take turns.
+        addresses: list[str] = []
+        while len(addresses) < links:
+            addresses = list({*addresses, f"127.0.0.1:{free_udp_port()}"})
+        configs = ["\n".join(f"agentaddress udp:{a}" for a in addresses[k::_AGENTS]) for k in range(_AGENTS)]
+        agents = [stack.enter_context(Snmpd(folder, wavence(-42), config)) for config in configs]
         rows = [
-            (radios.name(k), f"hop-{k // 2}", "dish.csv", "nokia-wavence", agents[k % _AGENTS].address)
-            for k in range(links)
+            (radios.name(k), f"hop-{k // 2}", "dish.csv", "nokia-wavence", addresses[k]) for k in range(links)
         ]
         columns = ["link", "hop", "pattern", "radio", "snmp_address"]
         pl.DataFrame(rows, columns, orient="row").write_csv(folder / "links.csv")
@@ -150,13 +154,15 @@ def _measure(folder: Path, links: int, seconds: int) -> dict[str, Any]:
         rates, probes_s = uvloop.run(_load(server, port, links, start_s, _WARM_UP_S, seconds))
         states, memory = json.loads(get(port, "/api/v1/links?limit=0")[1])["counts"], server.memory_info()
         folder_bytes = sum(file.stat().st_size for file in (folder / "data").iterdir())
-    trips = "swaywatch_collect_round_trip_seconds"
+    trips, polls_per_s = "swaywatch_collect_round_trip_seconds", rates["swaywatch_collect_polls_total ok"]
     return {
         "links": links,
+        # On a machine with no core to spare, senders and poller slow down, and `cores` is then too low.
+        "has_full_load": rates["posts"] >= 0.95 * 10 * links and polls_per_s >= 0.95 * 5 * links,
         "states": {state: count for state, count in states.items() if count},
         "posts_per_s": round(rates["posts"]),
         "refused_per_s": round(rates["refused"], 1),
-        "polls_per_s": round(rates["swaywatch_collect_polls_total ok"]),
+        "polls_per_s": round(polls_per_s),
         "summaries_per_s": round(rates["swaywatch_items_total theta-summary"]),
         "cores": round(rates["cpu_s"], 2),
         "vs_bare_http": round(rates["cpu_s"] / baseline["cpu_s"], 1),

@@ -88,7 +88,7 @@ class View:
             for value in _theta_records(out):
                 self._traces.add_record(written_s, value)
             for letter in out.dead_letters:
-                self.fleet.notices.add(_notice(letter, written_s))
+                self.fleet.notices.add(_notice(letter, written_s, self.fleet))
 
     def save(self) -> dict[str, bytes]:
         """Its part of a snapshot."""
@@ -120,13 +120,13 @@ def _theta_records(out: Outbox) -> list[bytes]:
     return records
 
 
-def _notice(letter: DeadLetter, written_s: float) -> Notice:
+def _notice(letter: DeadLetter, written_s: float, fleet: Fleet) -> Notice:
     link = letter.key.decode(errors="replace") if letter.key else None
     text = f"{letter.detail[:1].upper()}{letter.detail[1:]}."
     if letter.reason == _UNKNOWN_LINK:
         # Ingest's own words are about Kafka's partitions.
-        text = (
-            f"Frames come for link {link!r}, and are not kept: the sheet has no link of that id with an IMU. "
-            "Add its row, or mend the id at the sender."
-        )
+        cause = "the sheet has no such link. Add its row, or mend the id at the sender"
+        if link in fleet.links:
+            cause = "the sheet says that it has no IMU. Set has_imu to true in its row, and add its dish"
+        text = f"Frames come for link {link!r}, and are not kept: {cause}."
     return Notice(letter.reason, link, text, 1, written_s)

@@ -13,7 +13,7 @@ from swaywatch.shared.errors import LogError
 from swaywatch.shared.messages.radio import TICK
 from swaywatch.shared.runtime import heap
 from swaywatch.standalone.journal import MAX_JOURNAL_BYTES, Journal
-from swaywatch.standalone.steps import TURN_BYTES, Steps, load_all_kernels
+from swaywatch.standalone.steps import Steps, load_all_kernels
 from swaywatch.standalone.store import Store
 from swaywatch.standalone.view import View
 
@@ -21,6 +21,8 @@ from swaywatch.standalone.view import View
 SNAPSHOT_S, SNAPSHOT_BYTES = 30, MAX_JOURNAL_BYTES // 4
 # A turn has a fixed cost, so this trades delay for CPU.
 _GATHER_S = 0.1
+# A second of 200 links. With less at a time, the steps would fall behind whenever the event loop is slow.
+_TAKEN_BYTES = 1_000_000
 _TICK_S = 1.0
 _SAVE_AGAIN_S = 5
 
@@ -66,7 +68,7 @@ class Engine:
             unsaved_s = began_s - self._saved_s if self.journal.taken_bytes else 0
             self._view.metrics.observe_progress("ingest", {}, unsaved_s, 1)
             self._view.metrics.observe_delay("ingest", self.journal.delay_s, 0)
-            if not self.journal.has_backlog(TURN_BYTES):
+            if not self.journal.has_backlog(_TAKEN_BYTES):
                 await asyncio.sleep(max(began_s + _GATHER_S - time.monotonic(), 0))
         await self.catch_up()
         await self._save()
@@ -80,12 +82,11 @@ class Engine:
                     await self.journal.send([("", TICK)])
 
     async def _turn(self) -> None:
-        if commits := self.journal.take(TURN_BYTES):
+        if commits := self.journal.take(_TAKEN_BYTES):
             for turn in await asyncio.get_running_loop().run_in_executor(
                 self._thread, self.steps.use, commits
             ):
                 self._view.show(turn)
-                await asyncio.sleep(0)
 
     def _is_snapshot_due(self, now_s: float) -> bool:
         if self._tried_s > self._saved_s:

@@ -28,7 +28,7 @@ from swaywatch.standalone.store import Commit, Keyed
 SERVICES: tuple[Service[Any], ...] = (INGEST, FEATURES, ESTIMATOR, CORRELATE, HEALTH, TRIAGE)
 # A compiled loop holds Python's lock, and with it the poller's stamps and the probes. This much takes it
 # some milliseconds.
-TURN_BYTES = 128_000
+_TURN_BYTES = 128_000
 _LOG_PART = "log"
 
 
@@ -96,7 +96,7 @@ class Steps:
     def _feed(self, record: Keyed) -> None:
         topic, key, value = record
         # Steps read the inventory first, so in one turn an entry would overtake the frames before it.
-        if self._fed_bytes >= (1 if topic in INVENTORY else TURN_BYTES):
+        if self._fed_bytes >= (1 if topic in INVENTORY else _TURN_BYTES):
             self._turn()
         self._log.append(topic, value, key.encode() or None)
         if topic == Topic.LEVELS:

@@ -109,7 +109,7 @@ async def _load(
         probes_s.append(time.monotonic() - asked_s)
     done = await so_far() - before
     await sending
-    return Counter({name: value / done["s"] for name, value in done.items()}), probes_s  # type: ignore[misc]
+    return Counter({name: value / done["s"] for name, value in done.items()}), probes_s
 
 
 @contextlib.contextmanager

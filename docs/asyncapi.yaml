@@ -1078,7 +1078,13 @@ components:
           - {$ref: '#/components/schemas/Mounting'}
           - {type: 'null'}
           default: null
-          description: only in the second after a new fit
+          description: 'no longer sent: the estimator fits it, together with the delay'
+        temp_c:
+          anyOf:
+          - {type: number}
+          - {type: 'null'}
+          default: null
+          description: the sensor's, as smooth as gravity
       required: [model, link, epoch, second]
     Mounting:
       title: Mounting
@@ -1281,6 +1287,18 @@ components:
           - {type: 'null'}
           default: null
           description: two-axis, in each second that is a multiple of SET_UP_EVERY_S
+        status:
+          anyOf:
+          - {$ref: '#/components/schemas/SetUpStatus'}
+          - {type: 'null'}
+          default: null
+          description: two-axis
+        fault:
+          anyOf:
+          - {$ref: '#/components/schemas/SensorFault'}
+          - {type: 'null'}
+          default: null
+          description: 'two-axis: why gyro and level disagree'
       required: [link, epoch, second, samples, valid, reason, gyro_works, theta_rms_deg, theta_peak_deg, theta_std_deg,
         beamwidth_deg, loss_min_db, loss_mean_db, loss_peak_db, swing_low_deg, swing_high_deg, offset_deg, offset_db,
         level_min_dbm, loss_at_min_db, path_level_dbm, path_peak_dbm, ripple_db, dips, fits_pattern]
@@ -1301,6 +1319,8 @@ components:
         el_sway_deg: {type: number}
         knows_vertical: {type: boolean, description: 'if not, the two may be turned about the beam by any angle'}
         knows_facing: {type: boolean, description: 'if not, elevation may have either sign'}
+        knows_direction: {type: boolean, default: true, description: 'if not, another delay or lobe fits the level
+            too, with another offset'}
       required: [az_deg, el_deg, az_std_deg, el_std_deg, az_sway_deg, el_sway_deg, knows_vertical, knows_facing]
     SetUp:
       title: SetUp
@@ -1351,6 +1371,10 @@ components:
       title: SetUpStatus
       description: Whether the gyro and the level have been shown to agree.
       enum: [disagrees, learning, needs_wind, no_gyro, no_level, sound]
+    SensorFault:
+      title: SensorFault
+      description: The probable reason why the gyro and the level cannot both be right.
+      enum: [clocks_differ, dead_gyro_x, dead_gyro_y, dead_gyro_z, flat_level, gyro_too_large, gyro_too_small]
     Batch_Causes_:
       title: Batch[Causes]
       type: object
@@ -1506,10 +1530,6 @@ components:
           default: null
           description: 'of a sensor fault: the one that was last shown'
       required: []
-    SensorFault:
-      title: SensorFault
-      description: The probable reason why the gyro and the level cannot both be right.
-      enum: [clocks_differ, dead_gyro_x, dead_gyro_y, dead_gyro_z, flat_level, gyro_too_large, gyro_too_small]
     Confidence:
       title: Confidence
       description: A grade for the share of an event's seconds in which a second test bore its cause out.

@@ -54,7 +54,7 @@ def split(
     low_deg: float,
     high_deg: float,
     offset_db: float,
-    is_proven: bool,
+    unproven_db: float,
     level_dbm: float,
     loss_at_min_db: float,
     path_dbm: float,
@@ -85,8 +85,7 @@ def split(
     if not math.isnan(path_dbm):
         # The far end's sway only ever takes away, so the path's own level is at the ripple's crests.
         path_dbm = crest_dbm if ripples else path_dbm
-        # An offset that may yet prove false must not raise the clear sky for good.
-        unproven_db = 0.0 if is_proven else offset_db
+        # A pointing loss that may yet prove false must not raise the clear sky for good.
         path_db = max(below_clear_db(s.sky, path_dbm - unproven_db) - unproven_db, 0.0)
         if not math.isnan(level_dbm):
             own_db, rest_db = loss_at_min_db, path_dbm - level_dbm - loss_at_min_db

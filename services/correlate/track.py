@@ -4,6 +4,7 @@ import math
 
 import msgspec
 
+from swaywatch.services.correlate.events.signs import UNSURE_BEAMWIDTHS
 from swaywatch.services.correlate.events.spells import Events
 from swaywatch.services.correlate.mast import balance
 from swaywatch.services.correlate.seconds import STATE, digest, forget_recent, name_causes
@@ -25,9 +26,9 @@ _AXES = [name.rpartition("_")[0] for name in CHANNELS]
 # For these reasons, the loss comes from the level itself.
 _BY_LEVEL = Reason.WARMING_UP, Reason.NO_GYRO
 _CAN_SPLIT = Reason.NONE, Reason.GAP, Reason.NO_GYRO
-# While θ is this unsure, in beamwidths, the turning may yet prove to be roll. Roll is found within this much
-# sway, so after that the sway is flagged, sure or not: silence would be an all-clear.
-_UNSURE, _LONGEST_UNSURE_S = 0.15, 60
+# Until a fit is found, the turning may yet prove to be roll. Roll is found within this much sway, so after
+# that the sway is flagged, sure or not: silence would be an all-clear.
+_LONGEST_UNSURE_S = 60
 _UNPROVEN = SetUpStatus.LEARNING, SetUpStatus.DISAGREES
 
 
@@ -46,25 +47,30 @@ class Track(msgspec.Struct, gc=False):
     ) -> tuple[Causes, list[Event], EndSecond | None]:
         sensors, width_deg = self.sensors, now.beamwidth_deg
         least_db = math.nan if now.reason in _BY_LEVEL else now.loss_min_db
+        is_unsure = now.theta_std_deg > UNSURE_BEAMWIDTHS * width_deg
+        is_unsettled = is_unsure and now.status not in (None, SetUpStatus.SOUND)
         plain, doubled, channel, axis, sway_deg, lean_deg, findings = digest(
             self.state, time_us, values, width_deg, now.valid, least_db, now.loss_peak_db, now.ripple_db,
-            now.offset_db, now.status is None or now.fault is not None,
+            now.offset_db, now.status is SetUpStatus.LEARNING and now.offset_deg is None,
         )  # fmt: skip
         if (known := sensors.fault) or findings[0] or now.fault:
-            now = sensors.weigh(now, findings)
+            now = sensors.weigh(now, findings, is_unsettled)
             if sensors.fault and not known:
                 forget_recent(self.state)
         level_dbm, path_dbm, crest_dbm = now.level_min_dbm, now.path_level_dbm, now.path_peak_dbm
-        is_unsure = now.theta_std_deg > _UNSURE * width_deg and path_dbm is not None
-        self.unsure_s = (self.unsure_s + (now.loss_peak_db - now.loss_min_db >= HARMFUL_DB / 2)) * is_unsure
+        may_be_roll = is_unsure and path_dbm is not None and (now.status is None or now.offset_deg is None)
+        unproven_db = now.offset_db if now.status in _UNPROVEN else 0.0
+        if is_unsettled:
+            unproven_db = max(unproven_db, now.loss_mean_db)
+        self.unsure_s = (self.unsure_s + (now.loss_peak_db - now.loss_min_db >= HARMFUL_DB / 2)) * may_be_roll
         if path_dbm is None or crest_dbm is None:
             level_dbm = path_dbm = crest_dbm = math.nan
         # Below this a peak in the spectrum is the gyro's noise.
         sways = sway_deg > 0.005 + 0.002 * width_deg
         hz, damping_ratio, (flags, low_deg, high_deg, parts_db) = name_causes(
             self.state, axis, sways, now.reason in _CAN_SPLIT or now.fault is not None, now.second,
-            now.loss_min_db, now.loss_peak_db, is_unsure and self.unsure_s < _LONGEST_UNSURE_S,
-            now.swing_low_deg, now.swing_high_deg, now.offset_db, now.status not in _UNPROVEN,
+            now.loss_min_db, now.loss_peak_db, may_be_roll and self.unsure_s < _LONGEST_UNSURE_S,
+            now.swing_low_deg, now.swing_high_deg, now.offset_db, unproven_db,
             math.nan if level_dbm is None else level_dbm, now.loss_at_min_db, path_dbm, crest_dbm,
             now.ripple_db,
         )  # fmt: skip

@@ -235,13 +235,15 @@ class Status:
         if summary is None:
             return State.SILENT, None
         doubt = None
-        if not summary.valid:
+        has_fault = any(event.kind is Kind.SENSOR_FAULT and event.end_s is None for event in self.events)
+        # The event says why the gyro and the level disagree.
+        if not summary.valid and not (has_fault and summary.fault):
             doubt = Doubt.__members__.get(summary.reason.name, Doubt.GAP)
         elif causes is None:
             doubt = Doubt.NO_CAUSES
         elif self.heard_s - self._level_heard_s > self._no_level_after_s:
             doubt = Doubt.NO_LEVEL
-        elif any(event.kind is Kind.SENSOR_FAULT and event.end_s is None for event in self.events):
+        elif has_fault:
             doubt = Doubt.SENSOR_FAULT
         if causes and (causes.sway or causes.far_sway or causes.misaligned):
             return State.HARMED, doubt

@@ -22,6 +22,8 @@ def _windy(beamwidth_deg: float) -> Mast:
 # A shower every five minutes, so that a long demo keeps raining.
 SHOWERS_END_S = 86_400
 _SHOWERS = tuple(Fade(start_s, start_s + 110, 14) for start_s in range(15, SHOWERS_END_S, 300))
+# Steady sway alone would not show which way to turn the dish.
+_MISALIGNED = Mast((Mode(TILT, 2.2, 0.5), Mode(TILT, 1.3, 0.45, gusty=True)), (0, 2.2, 0))
 _CHANGING = Mast(
     (
         Mode(TWIST, 1.9, 2.4, damping_ratio=0.05, driven_s=((6, 14), (74, 82))),
@@ -34,7 +36,7 @@ SCENARIOS: dict[str, Scenario] = {
     "balanced": Scenario(_steady(3.0, 2.9, 0.03)),
     "partly-balanced": Scenario(_steady(1.0, 2.5, 0.7)),
     "almost-unbalanced": Scenario(_steady(2.0, 2.2, 1.3)),
-    "misaligned": Scenario(_steady(2.2, 0.9, 2.2)),
+    "misaligned": Scenario(_MISALIGNED),
     "changing-axis": Scenario(_CHANGING),
     "obstruction": Scenario(_steady(1.4, 2.4, 0.4), fades=(Fade(30, 33, 25),)),
     "rain": Scenario(fades=_SHOWERS),

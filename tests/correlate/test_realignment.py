@@ -9,16 +9,19 @@ import pytest
 
 from benchmarks.knocks import follow
 from swaywatch.api import analyze
+from swaywatch.services.correlate.events.rest import Rest
 from swaywatch.shared.messages.channels import CHANNELS
+from swaywatch.shared.messages.links import Link
 from swaywatch.shared.messages.models import SensorAxis
-from swaywatch.shared.messages.results import Action, Realignment
+from swaywatch.shared.messages.results import Action, Aim, Realignment
 from swaywatch.shared.simulation.link import Fault, Radio, Scenario
 from swaywatch.shared.simulation.motion import TILT, TWIST, Mast, Mode, Shift
 from tests.support.knocks import draw, events_of
 from tests.support.streams import analysed
 
 KNOCKED = Path(__file__).parents[3] / "shared/proving/cases/knocked"
-SWAY = (Mode(TILT, 1.3, 0.6), Mode(TWIST, 2.1, 0.5))
+# Steady sway would name no direction: a level that is half a period late gives the opposite one.
+SWAY = (Mode(TILT, 1.3, 0.45, gusty=True), Mode(TWIST, 2.1, 0.4, gusty=True))
 
 
 def misalignment(found):
@@ -52,7 +55,7 @@ def test_the_signs_hold_in_any_mounting(twist_deg, tilt_deg, sideways, verticall
     for seed in range(3):
         knock = draw(2000 + seed + round(10 * twist_deg + 5 * tilt_deg))
         scenario = Scenario(Mast(SWAY, (0, tilt_deg, twist_deg)), radio=knock.scenario.radio)
-        turns = events_of(knock._replace(scenario=scenario), seed, 35)[-1].realignment
+        turns = events_of(knock._replace(scenario=scenario), seed, 60)[-1].realignment
         assert (turns.azimuth.direction, turns.elevation.direction) == (sideways, vertically)
         assert turns.azimuth.by_deg == pytest.approx(abs(twist_deg), abs=turns.azimuth.within_deg)
         assert turns.elevation.by_deg == pytest.approx(abs(tilt_deg), abs=turns.elevation.within_deg)
@@ -61,7 +64,7 @@ def test_the_signs_hold_in_any_mounting(twist_deg, tilt_deg, sideways, verticall
 @pytest.mark.parametrize("facing", [None, SensorAxis.PLUS_Y])
 def test_up_or_down_needs_the_axis_that_faces(facing):
     """The default radio faces along +z, so +y cannot be right."""
-    event = misalignment(analysed(Scenario(Mast(SWAY, (0, 1.2, 1.5))), 35, facing=facing)[0])
+    event = misalignment(analysed(Scenario(Mast(SWAY, (0, 1.2, 1.5))), 60, facing=facing)[0])
     assert [event["realignment"][axis]["direction"] for axis in ("azimuth", "elevation")] == [
         "right",
         "up_or_down",
@@ -70,7 +73,9 @@ def test_up_or_down_needs_the_axis_that_faces(facing):
 
 
 def test_an_axis_without_sway_is_not_yet_observable():
-    event = misalignment(analysed(Scenario(Mast((Mode(TWIST, 2.1, 0.8),), (0, 0.8, 2.0))), 35)[0])
+    event = misalignment(
+        analysed(Scenario(Mast((Mode(TWIST, 2.1, 0.55, gusty=True),), (0, 0.8, 2.0))), 60)[0]
+    )
     assert (event["realignment"]["azimuth"]["direction"], event["realignment"]["elevation"]) == (
         "right",
         None,
@@ -102,10 +107,40 @@ def test_a_knock_in_a_calm_is_not_put_down_to_the_path():
     assert "path" not in found.verdict
 
 
-def test_a_knock_that_the_filter_forgets_is_not_said_to_have_come_back():
-    last = events_of(draw(119), 119)[-1]
-    assert (last.action, last.realignment) == (Action.WAIT, Realignment())
-    assert "not yet observable" in last.advice
+def test_a_knock_in_a_calm_is_not_forgotten_nor_said_to_have_come_back():
+    knock = draw(119, "calm")
+    events = events_of(knock, 119)
+    assert events[-1].action is Action.REALIGN
+    assert not any(follow(knock.scenario, event).wrong for event in events)
+    assert follow(knock.scenario, events[-1]).won_share > 0.5
+
+
+def aimed(az_deg, sway_deg):
+    """The turn in azimuth after each of these seconds, on a beam of 4.6°."""
+    rest = Rest(Link(pattern=Scenario().datasheet).beam)
+    for at_deg in az_deg:
+        rest.add(Aim(at_deg, 0.0, 0.03, 0.03, sway_deg, sway_deg, True, True), rest.beam)
+        yield rest.turns()[0]
+
+
+@pytest.mark.parametrize("lasts_s", [10, 25, 40])
+def test_the_advice_follows_a_gales_lean_as_it_ends(lasts_s):
+    """The lean is under the step that counts as a knock, and takes the dish across the far end."""
+    az_deg = np.interp(np.arange(220), [120, 120 + lasts_s], [0.8, -0.1])
+    turns = list(aimed(az_deg, 0.6))
+    assert (turns[119].direction, turns[119].is_needed) == ("left", True)
+    for turn, at_deg in list(zip(turns, az_deg, strict=True))[120 + lasts_s + 5 :]:
+        assert not turn.is_needed
+        assert turn.by_deg * (1 if turn.direction == "left" else -1) == pytest.approx(
+            at_deg, abs=turn.within_deg
+        )
+
+
+def test_an_offset_that_chance_may_explain_is_not_turned():
+    """0.22° is between two and three standard errors."""
+    faint, plain = (list(aimed([az_deg] * 120, 0.3))[-1] for az_deg in (0.22, 0.4))
+    assert (faint.is_needed, plain.is_needed) == (False, True)
+    assert plain.within_deg < faint.by_deg
 
 
 def test_the_advice_follows_a_second_knock_and_ends_with_the_repair():

@@ -16,6 +16,12 @@ STIFFEN = Advice(End.NEAR, Action.STIFFEN, "This end's sway costs signal. Stiffe
 MILD_SWAY = Advice(
     End.NEAR, Action.WAIT, "This end's sway costs a little signal. Wait, and stiffen the mast if it grows."
 )
+UNPROVEN_SWAY = Advice(
+    End.NEAR,
+    Action.WAIT,
+    "The gyro shows sway that would cost signal, but the level has not borne it out. Wait for gusts, and "
+    "mend any sensor fault, before a crew is sent.",
+)
 SWAY_OFF_TARGET = Advice(
     End.NEAR,
     Action.REALIGN,
@@ -27,6 +33,12 @@ FAR_MAST = Advice(
     "The level ripples like sway, but this end's gyro does not show it. Inspect the far mast.",
 )
 BRIEF_RIPPLE = "The level ripples like sway, but too briefly to send a crew. Wait, and see if it goes on."
+UNPROVEN_RIPPLE = Advice(
+    End.EITHER,
+    Action.WAIT,
+    "The level ripples like sway, but this end's gyro has not been shown to agree with it, so the sway may "
+    "be at either end. Wait for gusts, and mend any sensor fault, before a crew is sent.",
+)
 EITHER_MAST = Advice(
     End.EITHER, Action.INSPECT, "The level ripples like sway, and no gyro works here. Inspect both masts."
 )
@@ -52,14 +64,13 @@ NO_DIRECTION: dict[SetUpStatus | None, Advice] = {
         "The dish seemed to rest off the far end, but the gyro and the level disagree. Send no crew to turn "
         "it until the sensor fault is mended.",
     ),
-    # All is proven but the direction, which a side lobe's ring cannot show.
-    SetUpStatus.SOUND: Advice(
-        End.NEAR,
-        Action.REALIGN,
-        "The dish seems to be aimed on a side lobe, about 1.6 beamwidths off. Which way is not observable "
-        "there. Sweep it through the null on each side, to the far higher level of the main lobe.",
-    ),
 }
+ON_SIDE_LOBE = Advice(
+    End.NEAR,
+    Action.REALIGN,
+    "The dish seems to be aimed on a side lobe, about 1.6 beamwidths off. Which way is not observable "
+    "there. Sweep it through the null on each side, to the far higher level of the main lobe.",
+)
 REALIGN_BLIND = Advice(
     End.NEAR,
     Action.REALIGN,

@@ -1,8 +1,9 @@
 """Where a misaligned dish rests, and so how to turn it back.
 
 The filter's own rest follows a small knock only over a minute or more, and the summary's offset has no error
-bar. This is the mean of the seconds since the dish last moved, with an error of three parts: the filter's,
-which does not average away; the wind's slow lean, which does; and the pattern's and the gyro's scale.
+bar. This is the mean of the seconds since the dish last moved, with an error of four parts: the filter's,
+which does not average away; the wind's slow lean, which does; the pattern's and the gyro's scale; and how far
+the last seconds have left the mean, as they do while a gale's lean comes or goes.
 """
 
 import math
@@ -16,10 +17,14 @@ from swaywatch.shared.messages.results import Aim, Realignment, Turn
 _MEMORY_S, _RECENT_S = 120, 4
 # Wind leans on a mast by up to this share of its sway, for about this long.
 _LEAN_SHARE, _LEAN_S = 0.5, 20.0
+# While the dish strays from the mean, each second keeps this share of the mean's past.
+_KEPT_ASTRAY = 0.75
 _SCALE_STD, _FLOOR_BEAMWIDTHS = 0.04, 0.01
 # An offset that no sway has shown has a bar of 0.3 beamwidths. One that is under this has been seen.
 _SEEN_BEAMWIDTHS = 0.2
-_STDS_FOR_95 = 2.0
+# A crew turns an axis whose offset exceeds its bar, as a true zero does in one message of twenty. So an
+# offset within the second of these has its bar widened to hold zero.
+_STDS_FOR_95, _STDS_TO_TURN = 2.0, 3.0
 
 
 class _Axis(msgspec.Struct, array_like=True, gc=False):
@@ -36,6 +41,8 @@ class _Axis(msgspec.Struct, array_like=True, gc=False):
         # Another knock or a crew at work, unless it is only that the filter has grown less sure.
         if step_deg > 1.5 * sway_deg + 3 * floor_deg and step_deg**2 > 9 * (filter_var - self.filter_var):
             self.seconds, self.weight, self.recent_deg = 0, 0.0, angle_deg
+        elif self._stray_deg() > floor_deg:
+            self.seconds, self.weight = int(_KEPT_ASTRAY * self.seconds), _KEPT_ASTRAY * self.weight
         weight = 1 / (filter_var + floor_deg * floor_deg)
         self.seconds += self.seconds < _MEMORY_S
         self.weight += weight - self.weight * (2 / _MEMORY_S)
@@ -44,13 +51,20 @@ class _Axis(msgspec.Struct, array_like=True, gc=False):
         self.filter_var += share * (filter_var - self.filter_var)
         self.sway_var += share * (sway_deg * sway_deg - self.sway_var)
 
+    def _stray_deg(self) -> float:
+        """How much further the last seconds are from the mean than the wind's usual lean takes them."""
+        return max(abs(self.recent_deg - self.mean_deg) - _LEAN_SHARE * math.sqrt(self.sway_var), 0.0)
+
     def within_deg(self, width_deg: float) -> float | None:
         """The 95% error bar, or None if the offset is not yet observable."""
         lean_var = _LEAN_SHARE**2 * self.sway_var / (1 + self.seconds / _LEAN_S)
         model_var = (_SCALE_STD * self.mean_deg) ** 2 + (_FLOOR_BEAMWIDTHS * width_deg) ** 2
-        within_deg = _STDS_FOR_95 * math.sqrt(self.filter_var + lean_var + model_var)
+        std_deg = math.sqrt(self.filter_var + lean_var + model_var + self._stray_deg() ** 2)
+        within_deg, off_deg = _STDS_FOR_95 * std_deg, abs(self.mean_deg)
+        if within_deg < _SEEN_BEAMWIDTHS * width_deg:
+            return max(within_deg, off_deg) if off_deg < _STDS_TO_TURN * std_deg else within_deg
         # In a calm the gyro alone may have seen a knock that is larger than all doubt.
-        return within_deg if within_deg < max(_SEEN_BEAMWIDTHS * width_deg, abs(self.mean_deg)) else None
+        return within_deg if within_deg < off_deg else None
 
 
 class Rest(msgspec.Struct, array_like=True, gc=False):

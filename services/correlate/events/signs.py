@@ -3,7 +3,7 @@
 from swaywatch.services.correlate.mast import feed_shift_deg
 from swaywatch.services.correlate.split import HARMFUL_DB, LOBE_DB
 from swaywatch.shared.messages.links import Link
-from swaywatch.shared.messages.results import STRONG_CORRELATION, Causes, Kind, Summary
+from swaywatch.shared.messages.results import STRONG_CORRELATION, Causes, Kind, SetUpStatus, Summary
 
 Sign = tuple[Kind, float, bool]  # a cause, its dB, and whether it is confirmed
 
@@ -15,6 +15,8 @@ _RESIDUE = 0.3
 _SURE_STDS = 3.0
 # An offset that no sway has shown may be anywhere, but it moves by less than this without the gyro's seeing.
 _UNSEEN_MOVE_BEAMWIDTHS = 0.2
+# While θ is this unsure, no fit has settled: the turning may be roll, or the gyro's scale wrong.
+UNSURE_BEAMWIDTHS = 0.15
 # Reading a member off its enum takes longer than all of a quiet second's tests.
 _SWAY, _FAR_SWAY, _PATH_FADE, _MISALIGNED = Kind.SWAY, Kind.FAR_SWAY, Kind.PATH_FADE, Kind.MISALIGNED
 
@@ -37,12 +39,19 @@ def signs(causes: Causes, now: Summary, lean_deg: float, link: Link) -> list[Sig
     # The level follows this end's motion, though by the gyro that is too small: a wrong scale, say.
     is_understated = causes.far_sway and not causes.sway and causes.correlation >= _CERTAIN_CORRELATION
     if now.fits_pattern is False or is_understated:
-        found.append((Kind.PATTERN_MISMATCH, 0.0, is_measured and follows_imu))
+        found.append((Kind.PATTERN_MISMATCH, 0.0, (is_measured or now.fault is not None) and follows_imu))
     if link.mast_height_m and link.hop_length_m:
         shift_deg = max(feed_shift_deg(link.mast_height_m, link.hop_length_m, lean_deg))
         if shift_deg >= _FEED_SHIFT_BEAMWIDTHS * now.beamwidth_deg:
             found.append((Kind.FEED_DISPLACEMENT, float(link.lobe.loss_db(shift_deg)), False))
     return found
+
+
+def is_unproven(now: Summary) -> bool:
+    """Whether a fault of the set-up may be all that this second shows. A fit that has settled rules that out,
+    even while it leaves the direction open."""
+    is_unsure = now.theta_std_deg > UNSURE_BEAMWIDTHS * now.beamwidth_deg
+    return now.fault is not None or (now.status is SetUpStatus.LEARNING and is_unsure)
 
 
 def may_hide_offset(causes: Causes, now: Summary) -> bool:

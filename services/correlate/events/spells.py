@@ -7,7 +7,7 @@ import msgspec
 from swaywatch.services.correlate.events import advice
 from swaywatch.services.correlate.events.advice import Advice
 from swaywatch.services.correlate.events.rest import Rest
-from swaywatch.services.correlate.events.signs import may_hide_offset, signs
+from swaywatch.services.correlate.events.signs import is_unproven, may_hide_offset, signs
 from swaywatch.services.correlate.sensors.faults import Sensors
 from swaywatch.services.correlate.split import LOBE_DB
 from swaywatch.shared.messages.links import Link
@@ -59,6 +59,7 @@ class _Spell(msgspec.Struct, gc=False):
     lost_s: int = 0
     centred_lost_s: int = 0  # of sway: those that would have been lost with the dish realigned too
     confirmed_s: int = 0
+    unproven_s: int = 0  # those that send no crew, since the set-up may have been at fault
     gyro_s: int = 0  # those in which this end's gyro worked
     sum_correlation: float = 0.0
     theta_peak_deg: float | None = None
@@ -86,8 +87,13 @@ class _Spell(msgspec.Struct, gc=False):
         self.sum_db += cost_db
         self.lost_s += cost_db >= LOST_DB
         self.confirmed_s += is_confirmed
+        self.unproven_s += is_unproven(now)
         self.gyro_s += now.gyro_works
         self.sum_correlation += causes.correlation
+
+    @property
+    def is_unproven(self) -> bool:
+        return 2 * self.unproven_s > self.seconds
 
     def confidence(self) -> Confidence:
         if self.confirmed_s >= max(0.8 * self.seconds, 10):
@@ -113,23 +119,28 @@ class Events(msgspec.Struct):
     is_back: bool = False  # a valid θ has shown the misalignment to be over
     can_aim: bool = False  # the model and the sensors can show which way to turn
     rest: Rest | None = None  # only while the dish is off the far end
+    is_on_side_lobe: bool = False
     status: SetUpStatus | None = None
 
     def update(
         self, causes: Causes, now: Summary, lean_deg: float, link: Link, sensors: Sensors
     ) -> list[Event]:
         """Takes in one second. Returns what has opened, changed or closed."""
-        if now.aim or self.rest:
+        if now.aim or self.rest or self.is_on_side_lobe:
             self._follow_rest(now, link)
         holding = signs(causes, now, lean_deg, link)
         if sensors.fault:
             holding.append((_SENSOR_FAULT, max(causes.unexplained_db, 0.0), sensors.is_shown))
         if not holding and not self.spells:
             return []
-        self.hop, self.status, second = link.hop, now.status, now.second
+        self.hop, second = link.hop, now.second
+        self.status = now.status if now.fault is None else SetUpStatus.DISAGREES
         if now.valid and (off := self.spells.get(_MISALIGNED)):
             has_ended = second - off.last_s > _CLOSES_AFTER_S or now.offset_db < AIM_FROM_DB
             self.is_back = has_ended and not may_hide_offset(causes, now)
+        if sensors.fault and (far := self.spells.get(Kind.FAR_SWAY)):
+            # A fault is named some seconds after it has begun to ripple the level.
+            far.unproven_s = far.seconds
         changes = []
         for kind, spell in list(self.spells.items()):
             if second - spell.last_s > (_CLOSES_AFTER_S if spell.sent else _FORGOTTEN_AFTER_S):
@@ -137,7 +148,7 @@ class Events(msgspec.Struct):
         for kind, cost_db, is_confirmed in holding:
             spell = self.spells.get(kind) or self.spells.setdefault(kind, _Spell(second, second))
             spell.add(cost_db, is_confirmed, causes, now)
-            if kind is _SWAY:
+            if kind is _SWAY and not is_unproven(now):
                 spell.centred_lost_s += (
                     _centred_db(now) if now.aim or causes.misaligned else cost_db
                 ) >= LOST_DB
@@ -167,11 +178,13 @@ class Events(msgspec.Struct):
         """Only seconds in which no other fit explained the level count towards a turn."""
         if now.aim:
             self.can_aim = now.aim.knows_vertical
-        if now.aim and now.aim.knows_direction:
+            # All is proven but the direction, which a side lobe's ring cannot show.
+            self.is_on_side_lobe = now.status is SetUpStatus.SOUND and not now.aim.knows_direction
+        if now.aim and now.aim.knows_direction and now.valid:
             self.rest = self.rest or Rest(link.beam)
             self.rest.add(now.aim, link.beam)
         elif now.valid or now.fault:
-            self.rest = None
+            self.rest, self.is_on_side_lobe = None, self.is_on_side_lobe and now.aim is not None
 
     def _is_stale(self, kind: Kind, spell: _Spell, second: int) -> bool:
         spell.reviewed_s = second
@@ -190,11 +203,12 @@ class Events(msgspec.Struct):
             off = self.spells.get(_MISALIGNED)
             if off and off.sent_action is Action.REALIGN:
                 return advice.SWAY_OFF_TARGET, _NO_TURNS
-            return advice.MILD_SWAY, _NO_TURNS
+            return advice.UNPROVEN_SWAY if spell.is_unproven else advice.MILD_SWAY, _NO_TURNS
         if kind is Kind.FAR_SWAY:
             said = advice.FAR_MAST if 2 * spell.gyro_s > spell.seconds else advice.EITHER_MAST
-            if spell.seconds < _INSPECT_AFTER_S:
-                said = Advice(said.end, Action.WAIT, advice.BRIEF_RIPPLE)
+            if spell.seconds - spell.unproven_s < _INSPECT_AFTER_S:
+                brief = Advice(said.end, Action.WAIT, advice.BRIEF_RIPPLE)
+                said = advice.UNPROVEN_RIPPLE if spell.is_unproven else brief
             return said, _NO_TURNS
         return advice.FAULTS[spell.fault] if spell.fault else advice.FIXED[kind], _NO_TURNS
 
@@ -203,10 +217,12 @@ class Events(msgspec.Struct):
             return advice.NO_DIRECTION[self.status], _NO_TURNS
         if self.is_back:
             return advice.CAME_BACK, _NO_TURNS
-        if not self.can_aim:
-            return advice.REALIGN_BLIND, _NO_TURNS
-        if not self.rest:
+        if self.is_on_side_lobe:
+            return advice.ON_SIDE_LOBE, _NO_TURNS
+        if self.status is not None and not self.rest:
             return advice.NO_DIRECTION.get(self.status, advice.NOT_YET_OBSERVABLE), _NO_TURNS
+        if not (self.can_aim and self.rest):
+            return advice.REALIGN_BLIND, _NO_TURNS
         turns = self.rest.turns()
         if any(turn and turn.is_needed for turn in turns):
             return advice.REALIGN, turns

@@ -38,7 +38,7 @@ def with_profile(params: TwoAxisParams, profile: ImuProfile, warmth: Warmth | No
     """Gravity is corrected after its low-pass filter, so a new profile is a jump and not a slow lean.
 
     The gyro's bias and matrix are not used: the bias changes at each start, and is learnt in seconds, and the
-    estimator learns the matrix as a part of the mounting.
+    estimator learns the matrix as a part of the boresight and the beamwidths.
     """
     gravity_g = params.gravity_g
     if any(gravity_g):

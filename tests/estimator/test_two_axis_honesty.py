@@ -7,7 +7,7 @@ import pytest
 from scipy.interpolate import CubicSpline
 
 from benchmarks.situations import SITUATIONS
-from swaywatch.services.estimator.two_axis.rest import UNSEEN_OFFSET_BEAMWIDTHS
+from swaywatch.services.estimator.two_axis.tuning import OFFSET_STD_BW
 from swaywatch.shared.messages.results import FORECAST_KNOTS, FORECAST_STEP_S
 from swaywatch.shared.messages.topics import Topic
 from swaywatch.shared.simulation.motion import ROLL
@@ -23,7 +23,7 @@ def drawn(situation, seed):
     scenario = SITUATIONS[situation](rng).scenario
     mast = scenario.mast
     if len(mast.modes) == 1:
-        hidden_deg = rng.normal(0, UNSEEN_OFFSET_BEAMWIDTHS * scenario.beamwidth_deg)
+        hidden_deg = rng.normal(0, OFFSET_STD_BW * scenario.beamwidth_deg)
         mast = replace(
             mast, offset_deg=tuple(mast.offset_deg + hidden_deg * np.cross(ROLL, mast.modes[0].axis))
         )

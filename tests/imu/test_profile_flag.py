@@ -16,7 +16,7 @@ LINK = ["recording.csv", "--antenna", "antenna.csv"]
 
 
 def prepare(run):
-    run("simulate", "wind", "--seconds", 20, "--out", ".")
+    run("simulate", "wind", "--seconds", 40, "--out", ".")
     Path("p.json").write_text(str(NOISY))
 
 

@@ -153,7 +153,7 @@ def test_the_report_loads_alone_and_its_name_stays_text(simulated, tmp_path, vis
     page = visited.page
     expect(page.get_by_role("heading", level=1)).to_have_text(f"Sway report: {recording.name}")
     widths = page.locator("img").evaluate_all("all => all.map(image => image.naturalWidth)")
-    assert len(widths) == page.locator("section").count() > 0
+    assert len(widths) == page.locator("section:not(#set-up)").count() > 0
     assert all(widths)
     assert page.evaluate(FITS)
     assert [url for url in visited.urls if not url.startswith("data:")] == [page.url]

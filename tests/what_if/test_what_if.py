@@ -120,7 +120,8 @@ def test_stretches_and_reboots_lose_no_second(ask, monkeypatch):
     monkeypatch.setattr(study, "_STRETCH_S", 25)
     assert json.loads(ask("--steer-deg", 1, "--json"))["variants"][0] == whole["variants"][0]
     log = pl.read_csv(ask.folder / "log.csv")
-    pl.concat([log, log]).write_csv(ask.folder / "twice.csv")
+    # With the very same stamps, it would be a second delivery and no reboot.
+    pl.concat([log, log.with_columns(pl.col("time_s") + 0.003)]).write_csv(ask.folder / "twice.csv")
     twice = json.loads(ask("--steer-deg", 1, "--json", recording=ask.folder / "twice.csv"))
     assert twice["seconds"] == pytest.approx(2 * whole["seconds"], abs=3)
 

@@ -247,9 +247,6 @@ class Status:
             doubt = Doubt.SENSOR_FAULT
         if causes and (causes.sway or causes.far_sway or causes.misaligned):
             return State.HARMED, doubt
-        # A knock in a calm is flagged as the path's fade, and only its event knows better.
-        if causes and causes.path_fade and self.realignment():
-            return State.HARMED, doubt
         if doubt:
             return State.UNKNOWN, doubt
         return State.FADING if causes and causes.path_fade else State.CLEAR, None

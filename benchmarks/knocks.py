@@ -115,7 +115,7 @@ def follow(scenario: Scenario, event: Event | None, time_s: float = math.inf) ->
 
 def _rest_deg(scenario: Scenario, time_s: float = math.inf) -> Floats:
     done = (np.multiply(shift.done(np.array([time_s])), shift.turn_deg) for shift in scenario.mast.shifts)
-    return np.sum([scenario.mast.offset_deg, *done], axis=0)
+    return sum(done, np.array(scenario.mast.offset_deg, float))
 
 
 def _pointing(scenario: Scenario, turn_deg: Floats) -> dict[str, float]:

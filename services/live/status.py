@@ -237,7 +237,9 @@ class Status:
         doubt = None
         has_fault = any(event.kind is Kind.SENSOR_FAULT and event.end_s is None for event in self.events)
         # The event says why the gyro and the level disagree.
-        if not summary.valid and not (has_fault and summary.fault):
+        if has_fault and summary.fault:
+            doubt = Doubt.SENSOR_FAULT
+        elif not summary.valid:
             doubt = Doubt.__members__.get(summary.reason.name, Doubt.GAP)
         elif causes is None:
             doubt = Doubt.NO_CAUSES

@@ -5,7 +5,8 @@ import pytest
 
 from swaywatch.api import analyze
 from swaywatch.shared.messages.models import Model
-from swaywatch.shared.simulation.link import Fade
+from swaywatch.shared.simulation.link import Fade, Scenario
+from swaywatch.shared.simulation.motion import TILT, Mast, Mode
 from swaywatch.shared.simulation.scenarios import SCENARIOS
 from tests.support.streams import analysed, rms, stretch
 
@@ -35,7 +36,7 @@ def test_each_true_cause_opens_one_event_and_no_other_does(scenario, causes, mod
     [
         ("balanced", 3.0, "doubled", "balanced"),
         ("partly-balanced", 1.0, None, "partly-balanced"),
-        ("misaligned", 2.2, "plain", "unbalanced"),
+        (Scenario(Mast((Mode(TILT, 2.2, 0.9),), (0, 2.2, 0))), 2.2, "plain", "unbalanced"),
     ],
 )
 def test_frequency_correlation_and_balance(scenario, hz, stronger, balance, model):

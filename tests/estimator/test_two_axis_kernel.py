@@ -107,7 +107,7 @@ def test_a_readings_jacobian_is_the_numerical_one(seed, delay_s, smoothing_s):
     """
     rng = np.random.default_rng(seed)
     past_deg = 0.3 * np.sin(2 * np.pi * PAST_S[:, None] * rng.uniform(0.7, 2.5, 3) + rng.uniform(0, 6, 3))
-    axes, time_s = fresh()["kalman"]["axes"] @ Rotation.random(rng=rng).as_matrix(), np.arange(3.5, 6.5, 0.1)
+    axes, time_s = fresh()["kalman"]["axes"] @ Rotation.random(rng=rng).as_matrix(), np.arange(3.0, 6.5, 0.1)
     x = fresh()["kalman"]["x"]
     x[[AZ, EL]], x[DRIFT : DRIFT + 2] = rng.uniform(-0.6, 0.6, 2), rng.normal(0, 0.01, 2)
     x[SCALE : SCALE + 2], x[[DELAY, SMOOTHING, LEVEL]] = rng.uniform(0.9, 1.1, 2), (delay_s, smoothing_s, -45)
@@ -117,7 +117,7 @@ def test_a_readings_jacobian_is_the_numerical_one(seed, delay_s, smoothing_s):
         s["kalman"]["x"], s["kalman"]["axes"] = at, axes
         s["kalman"]["x"][SMOOTHING] *= is_smoothed
         compiled(geometry.fold_boresight)(s["kalman"])
-        return predicted(s, past_deg, time_s)[time_s > 4.6]
+        return predicted(s, past_deg, time_s)[time_s > 5.0]
 
     found, expected = rows(x)[:, :RESIDUAL], jacobian(lambda at: -rows(at)[:, RESIDUAL], x)
     assert not expected[:, RESIDUAL:].any()

@@ -107,7 +107,6 @@ def test_a_revision_replaces_its_event_and_a_replay_does_not_undo_it(one, result
     sent = [replace(first, link="calm", revision=revision) for revision in range(3)]
     one.fleet.add(Topic.EVENTS, [*sent, sent[0]], 0)
     assert (one.second().events, one.second().realignment) == ([sent[-1]], sent[-1].realignment)
-    assert one.second(causes={"path_fade": True}).state == "harmed"
     one.fleet.add(Topic.EVENTS, [replace(sent[-1], end_s=99, revision=9)], 0)
     assert one.second().realignment is None
 

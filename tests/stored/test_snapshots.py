@@ -16,7 +16,8 @@ from swaywatch.shared.runtime.partition import Partition
 from tests.support.streams import memory_log, radio, rms, stretch
 
 SAMPLES = sorted(Path(__file__).parent.glob("snapshots-*.msgpack.gz"))
-CUT_S, END_S = 25, 30
+# Long enough for the two-axis search to have run several times on a filter that it did not start.
+CUT_S, END_S = 25, 90
 RADIOS = {
     model: radio(model, "partly-balanced", END_S, 100, model=model, hop="h") for model in map(str, Model)
 }
@@ -42,7 +43,8 @@ def test_services_go_on_from_a_stored_snapshot_without_warming_up(sample):
     truth_deg = stretch("partly-balanced", END_S)[1].truth["theta_deg"][100 * CUT_S :]
     for model in RADIOS:
         assert results.theta(model)["valid"].min() == 1
-        assert rms(results.theta(model)["theta_deg"].to_numpy() - truth_deg) < 0.02 * 4.6
+        errors_deg = results.theta(model)["theta_deg"].to_numpy() - truth_deg
+        assert max(map(rms, errors_deg.reshape(-1, 500))) < 0.02 * 4.6
     assert [row.sway for row in results[Topic.CAUSES]] == [True] * 2 * (END_S - CUT_S)
 
 

@@ -60,6 +60,7 @@ class _Spell(msgspec.Struct, gc=False):
     centred_lost_s: int = 0  # of sway: those that would have been lost with the dish realigned too
     confirmed_s: int = 0
     unproven_s: int = 0  # those that send no crew, since the set-up may have been at fault
+    untested_s: int = 0  # of a misalignment: those before its direction was proven
     gyro_s: int = 0  # those in which this end's gyro worked
     sum_correlation: float = 0.0
     theta_peak_deg: float | None = None
@@ -96,9 +97,10 @@ class _Spell(msgspec.Struct, gc=False):
         return 2 * self.unproven_s > self.seconds
 
     def confidence(self) -> Confidence:
-        if self.confirmed_s >= max(0.8 * self.seconds, 10):
+        tested_s = max(self.seconds - self.untested_s, 1)
+        if self.confirmed_s >= max(0.8 * tested_s, 10):
             return Confidence.HIGH
-        return Confidence.MEDIUM if self.confirmed_s >= 0.5 * self.seconds else Confidence.LOW
+        return Confidence.MEDIUM if self.confirmed_s >= 0.5 * tested_s else Confidence.LOW
 
     def evidence(self) -> Evidence:
         return Evidence(
@@ -152,6 +154,8 @@ class Events(msgspec.Struct):
                 spell.centred_lost_s += (
                     _centred_db(now) if now.aim or causes.misaligned else cost_db
                 ) >= LOST_DB
+            elif kind is _MISALIGNED:
+                spell.untested_s += now.aim is not None and not now.aim.knows_direction
             elif kind is _SENSOR_FAULT:
                 spell.fault = sensors.fault
         for kind, spell in self.spells.items():

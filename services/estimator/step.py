@@ -8,6 +8,7 @@ from swaywatch.services.estimator.two_axis.model import TwoAxis, no_filters
 from swaywatch.services.estimator.two_axis.seconds import start_values
 from swaywatch.services.estimator.two_axis.state import STATE
 from swaywatch.services.estimator.two_axis.upgrade import from_release_1
+from swaywatch.services.estimator.two_axis.window import READING, TURN
 from swaywatch.shared.arrays import Octets
 from swaywatch.shared.bulk.follow import Follower, followed_links
 from swaywatch.shared.bulk.packer import Packer
@@ -146,6 +147,8 @@ SERVICE = Service(
         [
             Records("filters", STATE, [Upgrade(2, from_release_1)], start_values),
             Records("tracks.*.model.rows", ROW),
+            Records("tracks.*.model.search.window.turns", TURN),
+            Records("tracks.*.model.search.window.readings", READING),
         ],
     ),
     gather_ms=0,  # ingest has gathered already

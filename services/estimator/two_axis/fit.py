@@ -46,7 +46,7 @@ _SPENT_READINGS = 6
 _DELAY_STD_S, _SMOOTHING_STD_S = 0.05, 0.1
 _LARGEST_SCALE_STEP = 0.3
 # The directions that a window excites are those of its turns within so many cells.
-_TURN_CELLS = 5
+_TURN_CELLS = 13
 
 
 @kernel
@@ -72,6 +72,7 @@ def polish(state: Octets, fitted: bytearray, turns: bytearray, readings: bytes, 
         )
         _keep_observable(k, spread, rows)
         fit.path_dbm = (both[1].sum() + rows[:, LOSS].sum()) / count
+        fit.left_share = _changes_var(rows[:, RESIDUAL]) / _changes_var(both[1])
         raw_var = _whiten(s, rows, both[0], work)
         cost = _weigh(s, fit, rows, both, raw_var, work)
         fit.scale_std = _scale_std(k, work)
@@ -96,6 +97,14 @@ def polish(state: Octets, fitted: bytearray, turns: bytearray, readings: bytes, 
         if done < steps:
             _take_step(k, step)
     np.frombuffer(fitted, np.uint8)[:] = best
+
+
+@outlined
+def _changes_var(values: Floats) -> float:
+    total = 1e-12
+    for i in range(1, len(values)):
+        total += (values[i] - values[i - 1]) ** 2
+    return total / len(values)
 
 
 @outlined
@@ -149,10 +158,9 @@ def _whiten(s: Filter, rows: Floats, time_s: Floats, work: Floats) -> float:
 @outlined
 def _weigh(s: Filter, fit: Fit, rows: Floats, both: Floats, raw_var: float, work: Floats) -> float:
     """Leaves the normal equations in `work`. Returns the negative log likelihood, at the best noise."""
-    count, variance, changes_var, slopes = len(rows), 0.0, 0.0, 0.0
+    count, variance, slopes, changes_var = len(rows), 0.0, 0.0, _changes_var(both[1])
     for i in range(1, count):
         variance += rows[i, RESIDUAL] ** 2 / count
-        changes_var += (both[1, i] - both[1, i - 1]) ** 2 / count
         slopes += (rows[i, AZ] ** 2 + rows[i, EL] ** 2) / count
     # A fit holds the offset still, while the gyro's angle walks. A line takes all but a fifteenth of that.
     walk_var = max(s.motion.rough_var[0] + s.motion.rough_var[2], s.imu.walk_var)

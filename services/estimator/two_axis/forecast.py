@@ -25,11 +25,17 @@ _STEP_US = round(FORECAST_STEP_S * 1e6)
 _AT_100_MS = 1
 _TRAINS_EVERY = 7
 _KEPT_EACH_SECOND = 1 - 1 / 40
-_GUST_HORIZON, _GUST_S = 3, 3.0
+# The last seconds' errors at one horizon scale all the others, by this share of their ratio to the usual.
+_GUST_HORIZON, _GUST_S, _GUST_SHARE = 3, 3.0, 0.6
+# Within so many standard errors of boresight, an error in any direction adds to θ.
+_NEAR_STDS = 1.4
+# The bound allows for so many standard errors of the present θ, besides the forecast's own.
+_OFFSET_STDS = 1.65
+BOUND_EVERY_S = 0.095
 _MASK = RING - 1
 # The bound aims to miss this seldom, so that it keeps its 95% in any few minutes and not only on average.
 _MISSES, _MARGIN_STEP, _LEAST_MARGIN, _MOST_MARGIN = 0.04, 0.2, 1.6, 6.0
-FIRST_MARGIN = 2.15
+FIRST_MARGIN = 2.1
 
 
 def _typical_sums() -> tuple[Floats, Floats]:
@@ -198,15 +204,16 @@ def trace_path(s: Filter) -> tuple[Lanes, Lanes]:
 
 @inner
 def path_error_var(s: Filter, az_deg: Lanes, el_deg: Lanes) -> Lanes:
-    """Of θ at each horizon. Near boresight an error in any direction adds to it. A calm shrinks it."""
+    """Of θ at each horizon. A calm shrinks it."""
     f, m = s.forecast, s.motion
     az_var, el_var = load(f.error_var[AZ], HORIZONS), load(f.error_var[EL], HORIZONS)
     az_square, el_square = az_deg * az_deg, el_deg * el_deg
     radial_var = (az_var * az_square + el_var * el_square) / (az_square + el_square + 1e-30)
-    return min(
-        (radial_var + max(az_var, el_var)) / 2 * (0.4 + 0.6 * f.gust),
-        4 * (m.moving_var[0] + m.unsure_var) + s.imu.walk_var,
-    )
+    largest_var = max(az_var, el_var)
+    near_share = _NEAR_STDS**2 * largest_var / (_NEAR_STDS**2 * largest_var + az_square + el_square + 1e-30)
+    error_var = (radial_var + near_share * (largest_var - radial_var)) * (1 + _GUST_SHARE * (f.gust - 1))
+    # No forecast is worse than holding, which errs by twice the sway at most.
+    return min(error_var, 4 * (m.moving_var[0] + m.unsure_var) + s.imu.walk_var)
 
 
 @outlined
@@ -214,7 +221,7 @@ def bound_loss(s: Filter, std_deg: float) -> None:
     f = s.forecast
     az_deg, el_deg = trace_path(s)
     az_deg += 1e-9
-    reach_deg = math.sqrt(f.margin**2 * path_error_var(s, az_deg, el_deg) + std_deg**2)
+    reach_deg = math.sqrt(f.margin**2 * path_error_var(s, az_deg, el_deg) + (_OFFSET_STDS * std_deg) ** 2)
     stretch = 1 + reach_deg / math.sqrt(az_deg * az_deg + el_deg * el_deg)
     losses_db: Lanes = main_loss_db(s.antenna, s.kalman, stretch * az_deg, stretch * el_deg)
     worst_db = 0.0

@@ -37,7 +37,7 @@ def weigh_turn(s: Filter) -> None:
         _take_as_drift(s, moved_deg)
     elif abs(fall_db) > least_db:
         is_plain = math.hypot(moved_deg[AZ], moved_deg[EL]) > 2 * tuning.LASTING_TURN_BW * s.antenna.width_deg
-        if not s.lock.tracks and is_plain and knock.seconds <= 2 * tuning.AFTER_TURN_S:
+        if not s.lock.knows_direction and is_plain and knock.seconds <= 2 * tuning.AFTER_TURN_S:
             covariance.clear(k)
             k.h[AZ], k.h[EL] = after[1] - before[1], after[2] - before[2]
             innovation_var = covariance.project(k) + noise_var + (2 * tuning.SCALE_STD * fall_db) ** 2
@@ -45,7 +45,7 @@ def weigh_turn(s: Filter) -> None:
             if (fall_db - grown_db) ** 2 < tuning.GATE**2 * innovation_var:
                 covariance.update(k, fall_db - grown_db, innovation_var)
                 fold_boresight(k)
-                s.lock.is_settled = s.lock.knows_direction = 1
+                s.lock.is_settled, s.lock.knows_direction, s.lock.rival_var = 1, 1, 0.0
         _remember(s, level_dbm, 1.0)
 
 

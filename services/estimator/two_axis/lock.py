@@ -139,6 +139,10 @@ def set_doubt(s: Filter) -> None:
         covariance.reset(k, SCALE + axis, k.x[SCALE + axis], k.p[SCALE + axis, SCALE + axis])
         lock.extra_var += held_scale_var(s, axis)
     lock.extra_var += k.on_side_lobe * (tuning.SIDE_LOBE_STD_BW * antenna.width_deg) ** 2
+    disturbance_var = max(n.residual_var - 2 * step_var(s), 0.0) * (s.motion.excited > 0)
+    lock.doubt = 1 + 2 * tuning.DISTURBED_DOUBT * disturbance_var / (
+        disturbance_var + n.predicted_var + tuning.PLAIN_RIPPLE_DB**2
+    )
     least_deg = 0.0 if lock.is_settled else tuning.UNKNOWN_OFFSET_STD_BW * antenna.width_deg
     # A dish that has reached its planned level was near boresight.
     shortfall_db = antenna.planned_dbm - lock.best_dbm + 2 * tuning.PLANNED_LEVEL_STD_DB

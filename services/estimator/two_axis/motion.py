@@ -21,6 +21,8 @@ from swaywatch.shared.kernels import inner, outlined
 
 # The quick turn is that over so many cells, less that over as many before, which leaves out any drift.
 _QUICK_CELLS = 5
+# A mode at 0.7 Hz shows this many times less in the quick turn's variance than one at 2 Hz.
+_SLOW_MODE = 50
 # Single precision keeps a millionth of a degree only while the turn is under this.
 _LARGEST_TURN_DEG = 16.0
 
@@ -146,10 +148,19 @@ def measure_sway(s: Filter, dt_s: float) -> None:
     m.unsure_var = roll_var * (k.p[BORESIGHT, BORESIGHT] + k.p[BORESIGHT + 1, BORESIGHT + 1])
 
     noise_var = tuning.EXCITED_OVER_NOISE * s.imu.walk_var * 2 * _QUICK_CELLS * CELL_S
-    floor_var = noise_var + tuning.LEAK_SHARE**2 * trace(m.quick_var)
-    floor_var += (tuning.LEAST_SWAY_BW * s.antenna.width_deg) ** 2
-    m.excited_main[0], m.excited_main[1], along_var, across_var = in_beam(k, m.quick_var)
-    m.excited, m.sways = (along_var > floor_var) + (across_var > floor_var), trace(m.quick_var) > noise_var
+    m.excited_main[0], m.excited_main[1], quick_along_var, quick_across_var = in_beam(k, m.quick_var)
+    m.sways = trace(m.quick_var) > noise_var
+    noise_var += (tuning.LEAST_SWAY_BW * s.antenna.width_deg) ** 2
+    m.excited = _is_excited(m, quick_along_var, along_var, noise_var)
+    m.excited += m.excited and _is_excited(m, quick_across_var, across_var, noise_var)
+
+
+@inner
+def _is_excited(m: Motion, quick_var: float, swing_var: float, noise_var: float) -> bool:
+    """The quick turn shows what is no noise or drift. The swing shows a slow mode better."""
+    leak_var = tuning.LEAK_SHARE**2 * trace(m.quick_var)
+    is_large = swing_var > tuning.LEAK_SHARE**2 * trace(m.swing_var) and quick_var > leak_var / _SLOW_MODE
+    return quick_var > noise_var and (is_large or quick_var > leak_var)
 
 
 @inner

@@ -70,6 +70,7 @@ def learn_size(s: Filter, innovation: float, other_var: float, innovation_var: f
     share = min(interval_s / tuning.PATH_TREND_S, 1 / tuning.TREND_READINGS)
     n.trend += share * (min(max(innovation / math.sqrt(innovation_var), -tuning.GATE), tuning.GATE) - n.trend)
     excess = min(n.trend**2 * (2 - share) / share, tuning.GATE**2) - 1
+    share = min(share, 1 / tuning.PATH_READINGS)
     n.path_var = min(max(n.path_var * (1 + share * excess), tuning.LEAST_PATH_VAR), tuning.MOST_PATH_VAR)
 
 

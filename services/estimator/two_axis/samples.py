@@ -84,6 +84,9 @@ def _follow_gyro(s: Filter, time_s: float, sensor_dps: Vector, scratch: Floats) 
         forecast.remember(s, round(time_s * 1e6), before_deg, scratch)
     if time_s - m.tick_s >= (tuning.LOST_TICK_S if s.lock.lost else tuning.TICK_S):
         _tick(s, time_s, scratch)
+    if s.lock.started and time_s - s.forecast.bound_s >= forecast.BOUND_EVERY_S:
+        s.forecast.bound_s = time_s
+        forecast.bound_loss(s, math.sqrt(_filter_var(s, m.beam_deg[AZ], m.beam_deg[EL])))
 
 
 @outlined
@@ -98,7 +101,6 @@ def _tick(s: Filter, time_s: float, scratch: Floats) -> None:
         use_readings(s, scratch)
         lock.check_found(s)
         motion.point_beam(m, s.kalman)
-        forecast.bound_loss(s, math.sqrt(_filter_var(s, m.beam_deg[AZ], m.beam_deg[EL])))
 
 
 @outlined
@@ -180,7 +182,8 @@ def _report(s: Filter, time_s: float, level_dbm: float, row: Singles) -> None:
         az_deg, el_deg = _without_noise(s, az_deg, el_deg)
         theta_deg = math.sqrt(az_deg * az_deg + el_deg * el_deg)
         std_deg = (
-            math.sqrt(max(_filter_var(s, az_deg, el_deg) + s.lock.extra_var, s.lock.least_var)) + blind_deg
+            math.sqrt(max(s.lock.doubt * _filter_var(s, az_deg, el_deg) + s.lock.extra_var, s.lock.least_var))
+            + blind_deg
         )
         reason = _GAP if blind_deg > tuning.LONGEST_COAST_BW * antenna.width_deg else s.lock.lost
         reason = _DISAGREES if s.lock.fault else reason

@@ -31,13 +31,19 @@ from swaywatch.services.estimator.two_axis.state import (
 from swaywatch.services.estimator.two_axis.window import Stretch, Window, stretch
 from swaywatch.shared.arrays import Octets
 
-_STEPS, _FEWEST_READINGS = 8, 14
+_STEPS, _FEWEST_READINGS, _SCANNED_TERMS = 8, 14, 9
 # So many of the scan's peaks are polished: of the best smoothing, and of each other.
 _PEAKS, _OTHER_PEAKS = 4, 1
 # A peak that the scan puts this far behind cannot catch up.
 _HOPELESS_NATS = 15.0
 # The scan's parabola is wrong by about the first share of the level's power, and at worst by the second.
 _SCAN_FLOOR, _SCAN_SLACK = 1e-3, 0.02
+_KIND_NATS = {
+    USUAL: 0.0,
+    LOOSE_SCALE: tuning.UNUSUAL_NATS,
+    WRONG_SCALE: tuning.UNUSUAL_NATS,
+    SIDE_LOBE: tuning.SIDE_LOBE_NATS,
+}
 # A refit tries delays this far to each side of the one that is known.
 _REFIT_S = 0.08
 
@@ -114,18 +120,23 @@ def _search(state: Octets, window: Window, wanted: int, is_last: bool) -> bool:
     """Returns whether all is settled."""
     s = state.view(STATE)[0]
     was_settled = bool(s["lock"]["tracks"] and s["lock"]["is_settled"])
-    delay_s = float(s["kalman"]["x"][DELAY])
-    longest_s = delay_s + _REFIT_S if wanted == lock.REFIT else tuning.LONGEST_DELAY_S
-    shortest_s = delay_s - _REFIT_S if wanted == lock.REFIT else -tuning.LONGEST_DELAY_S
+    shortest_s, longest_s = -tuning.LONGEST_DELAY_S, tuning.LONGEST_DELAY_S
+    # A short window has no room for every delay. A level in the IMU's own rows most likely has none.
+    if wanted == lock.REFIT or (
+        _comes_with_imu(s) and window.independent < tuning.SETTLED_AT and not was_settled
+    ):
+        delay_s = float(s["kalman"]["x"][DELAY])
+        shortest_s, longest_s = delay_s - _REFIT_S, delay_s + _REFIT_S
     # A fit may move its delay beyond those that were scanned.
     data = stretch(state, window, shortest_s - _REFIT_S, longest_s + _REFIT_S)
     is_long = data.independent >= tuning.SETTLED_AT
-    if data.count < _FEWEST_READINGS or (was_settled and not is_long and wanted != lock.REFIT):
+    if data.size < _FEWEST_READINGS or (was_settled and not is_long and wanted != lock.REFIT):
         return False
+    fitter = _Fitter(state, data, wanted)
     is_coarse = s["readings"]["step_db"] > tuning.FINE_STEP_DB
     # A level that crosses one threshold at most has a slope that says nothing of the offset.
 
-    fits = [] if data.levels <= is_coarse else _Fitter(state, data, wanted).fits(shortest_s, longest_s)
+    fits = [] if data.levels <= is_coarse else fitter.fits(shortest_s, longest_s)
     if not fits or fits[0].data_nats + min(fits[0].prior_nats, tuning.ANY_DELAY_NATS) < tuning.DETECTION_NATS:
         return _explain_silence(state, data, is_last, was_settled)
     rival_var, rival_odds = _rivals(fits, data, float(s["antenna"]["width_deg"]))
@@ -136,19 +147,30 @@ def _search(state: Octets, window: Window, wanted: int, is_last: bool) -> bool:
     is_settled = was_settled or (
         is_long and (shows_curvature or data.independent >= tuning.CURVATURE_SHOWS_AT)
     )
+    is_settled = is_settled and not (is_long and fitter.is_poor(fits[0]))
     is_sure = is_settled and rival_odds < math.exp(-tuning.DIRECTION_NATS)
     if wanted == lock.REFIT:
         # It has tried no other delay, so it leaves that doubt as it was.
-        is_sure, rival_var = bool(s["lock"]["knows_direction"]), max(rival_var, float(s["lock"]["rival_var"]))
+        is_sure, rival_var = (
+            is_settled and bool(s["lock"]["knows_direction"]),
+            max(rival_var, float(s["lock"]["rival_var"])),
+        )
     adopt(state, fits[0].data, data.turns, data.origin_deg, is_settled, is_sure, rival_var)
+    s["lock"]["has_proved_lobe"] = is_settled and (
+        (was_settled and s["lock"]["has_proved_lobe"]) or data.independent >= tuning.CURVATURE_SHOWS_AT
+    )
     return is_long and (is_sure or wanted == lock.REFIT)
+
+
+def _comes_with_imu(s: np.void) -> bool:
+    return not s["readings"]["has_own_stamps"] and s["readings"]["interval_s"] < tuning.SEARCH_READING_S
 
 
 class _Fitter:
     def __init__(self, state: Octets, data: Stretch, wanted: int) -> None:
         s = state.view(STATE)[0]
         x, self._antenna = s["kalman"]["x"], s["antenna"]
-        self._state, self._data, self._no_fit_nats = state, data, 0.0
+        self._state, self._data, self._no_fit_nats, self._free_share = state, data, 0.0, 1.0
 
         # Each delay that is expected, with its smoothing and its log odds.
         self._expected: list[tuple[float, float, float]] = []
@@ -158,11 +180,12 @@ class _Fitter:
         if s["lock"]["tracks"]:
             nats = tuning.PROVEN_DELAY_NATS if s["lock"]["knows_direction"] else tuning.FOLLOWED_DELAY_NATS
             self._expected.append((float(x[DELAY]), float(x[SMOOTHING]), nats))
-        self._awaits_side_lobe = not was_sure and data.independent < tuning.CURVATURE_SHOWS_AT
+        self._awaits_side_lobe = not (
+            was_sure or s["lock"]["has_proved_lobe"] or data.independent >= tuning.CURVATURE_SHOWS_AT
+        )
         if not s["readings"]["has_own_stamps"]:
-            is_polled = s["readings"]["interval_s"] > tuning.SEARCH_READING_S
             self._expected.append(
-                (0.0, 0.0, tuning.POLLED_NO_DELAY_NATS if is_polled else tuning.NO_DELAY_NATS)
+                (0.0, 0.0, tuning.NO_DELAY_NATS if _comes_with_imu(s) else tuning.POLLED_NO_DELAY_NATS)
             )
         self._smoothings_s = (float(x[SMOOTHING]),) if wanted == lock.REFIT else tuning.SCANNED_SMOOTHING_S
 
@@ -186,7 +209,8 @@ class _Fitter:
         # The scan knows no pattern, so its best peak stands for any kind. A tie goes to the best fit.
         usual, best = max(zip(fits, peaks, strict=True), key=lambda pair: (-pair[1].left_share, pair[0].nats))
         unusual = [self._from(best, kind) for kind in (LOOSE_SCALE, WRONG_SCALE)]
-        if self._is_on_flank(usual) or max(fit.nats for fit in unusual) > usual.nats:
+        self._free_share = best.left_share * self._data.size / (self._data.size - _SCANNED_TERMS)
+        if self._is_on_flank(usual) or self.is_poor(usual) or max(fit.nats for fit in unusual) > usual.nats:
             unusual += [self._from(best, SIDE_LOBE, side) for side in (1.0, -1.0)]
         for fit in unusual:
             # A flank and a side lobe give opposite turns, so a side lobe is given time to show itself.
@@ -196,6 +220,12 @@ class _Fitter:
         if (kind := int(max(fits, key=lambda fit: fit.nats).record["kind"])) != USUAL:
             fits += [self._from(peak, kind) for peak in peaks if peak is not best]
         return _ranked(fits)
+
+    def is_poor(self, fit: _Fit) -> bool:
+        """The level follows the gyro, as the scan shows, but not by this fit's pattern."""
+        return bool(
+            fit.record["left_share"] > tuning.POOR_FIT_FACTOR * self._free_share + tuning.POOR_FIT_SHARE
+        )
 
     def _is_on_flank(self, fit: _Fit) -> bool:
         return math.hypot(*fit.record["kalman"]["x"][:2]) > tuning.FLANK_BW * self._antenna["width_deg"]
@@ -237,7 +267,7 @@ class _Fitter:
         prior = max(
             (nats for *own, nats in self._expected if _is_near(delay_s, smoothing_s, *own)), default=0.0
         )
-        prior -= tuning.UNUSUAL_NATS * (record["kind"] != USUAL) + tuning.SMOOTHING_NATS * (smoothing_s > 0)
+        prior -= _KIND_NATS[record["kind"]] + tuning.SMOOTHING_NATS * (smoothing_s > 0)
         excess = (record["path_dbm"] - self._antenna["planned_dbm"]) / tuning.PLANNED_LEVEL_STD_DB
         if not math.isnan(excess):
             prior -= min(excess**2 / 2, tuning.SHORTFALL_NATS if excess < 0 else tuning.EXCESS_NATS)
@@ -322,6 +352,7 @@ def _explain_silence(state: Octets, data: Stretch, is_last: bool, was_sure: bool
             plain_db, tuning.OWN_SHARE * data.ripple_db
         ):
             fault = lock.CLOCKS_DIFFER
+    s["lock"]["has_failed"] |= data.independent >= tuning.OUT_OF_STEP_AT
     if fault or is_last or not was_sure:
         give_up(state, fault)
     return False

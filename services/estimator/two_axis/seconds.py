@@ -39,7 +39,7 @@ def start_values(s: np.void) -> None:
     s["readings"]["last_s"] = s["tally"]["path_s"] = -1e9
     s["kalman"]["x"][SCALE : SCALE + 2] = s["motion"]["main"][0] = s["forecast"]["gust"] = s["lock"][
         "fitted_gain"
-    ] = 1
+    ] = s["lock"]["doubt"] = 1
     s["forecast"]["margin"] = forecast.FIRST_MARGIN
     s["noise"]["white_var"] = s["noise"]["raw_var"] = tuning.FIRST_NOISE_DB**2
     s["bend"]["per_c_var"] = tuning.ACCEL_STD_DEG_PER_C**2
@@ -160,10 +160,10 @@ def _status(s: Filter, gyro_works: bool, now_s: float) -> int:
         return _NO_LEVEL
     if s.lock.knows_direction:
         return _SOUND
-    sway_deg = math.sqrt(s.motion.moving_var[0])
-    return (
-        _LEARNING if s.lock.tracks or sway_deg > tuning.TELLING_SWAY_BW * s.antenna.width_deg else _NEEDS_WIND
-    )
+    is_telling = s.motion.moving_var[0] > (tuning.TELLING_SWAY_BW * s.antenna.width_deg) ** 2
+    # A gyro in the wrong unit shows next to no sway, until the search has held it against the ripple.
+    may_tell = s.motion.sways and s.noise.residual_var > tuning.PLAIN_RIPPLE_DB**2 and not s.lock.has_failed
+    return _LEARNING if s.lock.tracks or is_telling or may_tell else _NEEDS_WIND
 
 
 @inner

@@ -155,6 +155,8 @@ class Lock(Record):
     tracks: int  # a fit has been found, and the filter follows the level
     is_settled: int  # that fit has had enough of the level to prove the lobe
     knows_direction: int  # and no other offset fits
+    has_failed: int  # a search has had enough of the level to find a fit, and has found none
+    has_proved_lobe: int  # or to tell the main lobe from a side lobe
     learns_scale: int
     fitted_gain: float  # the product of the two scales, as the last search left them
     rival_var: float  # of θ, from the other fits
@@ -168,6 +170,7 @@ class Lock(Record):
     stuck_s: int
     best_dbm: float  # the highest mean level of a second
     extra_var: float  # added to θ's variance
+    doubt: float  # a factor on the filter's own
     least_var: float  # and its floor
 
 
@@ -221,6 +224,7 @@ class Tally(Record):
     # These outlast it.
     path_dbm: float  # the smoothed level with the loss removed
     path_s: float
+    last_peak_db: float  # of the loss, in the second before
     last_path_dbm: float  # before smoothing
     change_var: float  # of that, from reading to reading
     peak_dbm: float  # the level's recent peak, for when there is no gyro
@@ -247,6 +251,7 @@ class Forecast(Record):
     fitted_taps: int
     ahead_deg: Annotated[Floats, 2]
     bound_db: float
+    bound_s: float  # when it was last worked out
     issued_db: float
     margin: float
     ring_sum_dps: Annotated[Floats, RING, 2]  # the running sum of the beam's rates
@@ -281,6 +286,7 @@ class Fit(Record):
     independent: float  # how many independent readings its window counts as
     nats: float  # the log of its evidence
     scale_std: float  # as a share, by the lobe's curvature alone
+    left_share: float  # of the power of the level's changes, as the scan counts it
     slack_nats: float  # as much of that as the model's own errors may give or take
     path_dbm: float  # the mean level that it implies on boresight
 

@@ -8,8 +8,8 @@ from swaywatch.services.estimator.two_axis.state import AZ, EL, REST_S, Filter, 
 from swaywatch.shared.algebra import trace
 from swaywatch.shared.kernels import inner
 
-# An error of θ or of the pattern leaves a ripple of up to this share of the loss.
-_RESIDUE_SHARE = 0.1
+# An error of θ or of the pattern leaves a ripple of up to this share of the loss's peak.
+_RESIDUE_SHARE = 0.2
 # A sine's range is this many times its RMS, and a gust's more.
 _RANGE_OVER_RMS = 2.8
 # The path is told only well inside the lobe.
@@ -20,6 +20,7 @@ _SURE_BW = 0.04
 
 @inner
 def open_second(t: Tally) -> None:
+    t.last_peak_db = t.loss_db[2]
     t.samples = t.reason = t.levels = t.paths = t.dips = 0
     t.theta_squares = t.theta_peak_deg = t.std_sum_deg = t.sum_deg[AZ] = t.sum_deg[EL] = 0.0
     t.level_sum_dbm = t.heard_loss_db = t.path_sum_dbm = t.loss_at_min_db = t.ripple_db = 0.0
@@ -84,7 +85,11 @@ def count_path(s: Filter, time_s: float, level_dbm: float, loss_db: float, slope
     else:
         own_db = tuning.STEEPEST_DB_PER_BW * math.sqrt(trace(s.motion.swing_var)) / s.antenna.width_deg
     dip_db = max(tuning.SMALLEST_DIP_DB, 1.5 * s.readings.step_db, _RANGE_OVER_RMS * own_db)
-    dip_db = max(dip_db, _RESIDUE_SHARE * (s.noise.mean_loss_db - s.kalman.on_side_lobe * s.antenna.shelf_db))
+    dip_db = max(
+        dip_db,
+        _RESIDUE_SHARE
+        * (max(s.noise.mean_loss_db, t.last_peak_db) - s.kalman.on_side_lobe * s.antenna.shelf_db),
+    )
     t.path_peak_dbm = max(t.path_peak_dbm, t.path_dbm)
     t.trough_dbm = min(t.trough_dbm, t.path_dbm)
     if min(t.crest_dbm, t.path_dbm) - t.trough_dbm > dip_db:

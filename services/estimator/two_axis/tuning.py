@@ -67,14 +67,14 @@ TWIST_CREEP_VAR, TILT_CREEP_VAR = 0.04**2 / 3600, 0.1**2 / 3600
 DRIFT_VAR = 5e-8  # (°/s)², for a bias instability of 10 °/h
 # As shares of the sway's variance: the lean about the rest, as one second's measurement noise; the rest's
 # walk with the mean wind; and what leaks into a direction that is not excited.
-LEAN_SHARE, REST_WALK_SHARE, LEAK_WALK_SHARE = 0.7, 5e-4, 0.004
+LEAN_SHARE, REST_WALK_SHARE, LEAK_WALK_SHARE = 1.5, 1e-3, 0.004
 # They let the filter outgrow what it learnt while its estimate was rough.
 BORESIGHT_VAR, SCALE_VAR, SMOOTHING_SHARE_VAR = 0.002**2, 0.001**2, 0.002**2
 DELAY_VAR, CLOCK_RATE_VAR = 1e-4**2, 1e-6**2
 # The path's level walks by at least what a dry night does, and at most as a null of multipath does. dB².
 LEAST_PATH_VAR, MOST_PATH_VAR = 0.01**2, 4.0
 # Corrections of the offset are summed, with this share kept each second, and held against this gate.
-PUSHES_KEPT, PUSH_GATE = 0.75, 2.8
+PUSHES_KEPT, PUSH_GATE = 0.75, 3.5
 # A lasting turn under this is the gyro's drift, not a knock.
 LEAST_KNOCK_DEG = 0.04
 
@@ -103,10 +103,10 @@ LEAST_DITHER_STEPS, LEAST_STEP_VAR_SHARE = 0.2, 0.5
 # The beamwidth is learnt only while the offset is under this many times the RMS sway.
 FLANK_OVER_SWAY = 1.6
 # A slope gives an offset that is wrong by 2 times the scale's error on a parabola, and by 1.3 far out.
-OFFSET_PER_SCALE = 1.6
+OFFSET_PER_SCALE = 1.5
 # Motion that the IMU does not share is measured over both of these, and only if the squared slope varies by
 # this share. It lies along the slope only half of the time, so it is twice what shows.
-UNSHARED_S, UNSHARED_READINGS, LEAST_SLOPE_SPREAD, UNSHARED_FACTOR = 20.0, 200, 0.1, 3.0
+UNSHARED_S, UNSHARED_READINGS, LEAST_SLOPE_SPREAD, UNSHARED_FACTOR = 20.0, 200, 0.1, 3.5
 # Chance gives that regression a slope of up to this, in units of its two variables.
 UNSHARED_CHANCE = 0.3
 # Sway ripples the level below 10 Hz. More readings would average only the receiver's own noise.
@@ -125,20 +125,22 @@ WHITENING_SPAN_S = 0.6
 # This share of the residuals' power is taken as white, or the whitening would notch out a steady sway.
 WHITE_SHARE = 0.05
 # A disturbance is narrower than the whitening resolves, so a coloured one counts this many times over.
-COLOURED_NOISE_FACTOR = 3.0
+COLOURED_NOISE_FACTOR = 4.5
 # The noise is followed over so many readings, and its colour and the ripple's statistics over both of these.
 NOISE_READINGS, STATISTICS_READINGS, STATISTICS_S = 25, 30, 5.0
 # The path's running mean is over so many readings, and this long.
 TREND_READINGS, TREND_S = 4, 0.5
 # Innovations that keep one sign for this long show that the path moves. An error of θ alternates faster.
 PATH_TREND_S = 1.5
+# Its Q follows over at least so many readings.
+PATH_READINGS = 10
 # In standard errors. Beyond this an innovation is a step of the path, or a knock.
 GATE = 4.0
 # A step above this is not dithered by noise. It shows sway that ripples the level by this share of it.
 FINE_STEP_DB, LEAST_RIPPLE_STEPS = 0.26, 0.3
 # The first side lobe of a tapered aperture: where its crest is, and how far it is from null to null.
 # It is steeper inside. Other tapers move it by the last.
-SIDE_LOBE_BW, SIDE_LOBE_WIDTH_BW, SIDE_LOBE_SKEW, SIDE_LOBE_STD_BW = 1.6, 0.86, 0.38, 0.15
+SIDE_LOBE_BW, SIDE_LOBE_WIDTH_BW, SIDE_LOBE_SKEW, SIDE_LOBE_STD_BW = 1.6, 0.86, 0.38, 0.2
 
 # ---- The search ----
 # Readings closer than this add nothing to a first fit.
@@ -170,8 +172,8 @@ WINDOW_DRIFT_BW, USUAL_DRIFT_DPS = 0.03, 0.003
 DETECTION_NATS = 6.0
 # A direction is named once every fit that gives another is this far behind: one in a thousand.
 DIRECTION_NATS = 7.0
-# A loose datasheet, a wrong scale or a side lobe must each fit better than the usual by this.
-UNUSUAL_NATS = 3.0
+# A loose datasheet or a wrong scale is taken for one link in twenty, and a side lobe for one in a hundred.
+UNUSUAL_NATS, SIDE_LOBE_NATS = 3.0, 4.5
 # Two delays within this are one. For a level that comes with the IMU's own samples, no delay is as likely as
 # all others together. One that the filter follows is not left lightly, and one that has been proved hardly.
 EXPECTED_DELAY_S, NO_DELAY_NATS, FOLLOWED_DELAY_NATS, PROVEN_DELAY_NATS = 0.025, 5.0, 1.0, 12.0
@@ -182,6 +184,8 @@ POLLED_NO_DELAY_NATS, ANY_DELAY_NATS = 3.0, 3.0
 TAIL_ODDS = 0.03
 # Smoothing is a little less likely than none.
 SMOOTHING_NATS = 1.0
+# A fit is poor if it leaves this many times what the scan does, and this share of the level's power more.
+POOR_FIT_FACTOR, POOR_FIT_SHARE = 1.5, 0.1
 # From this offset on, the level has slopes that a side lobe may have too.
 FLANK_BW = 0.3
 # Rain can explain any shortfall against the planned level, so that counts for at most the first. Only a wrong
@@ -232,6 +236,9 @@ UNSURE_DELAY_S = 0.03
 # ---- What is reported ----
 # What the covariance leaves out: errors of the pattern's shape and of the gyro's scale.
 FLOOR_BW, FLOOR_SHARE = 0.003, 0.014
+# A disturbance as large as this end's own ripple raises the filter's variance by this share. Masts in one
+# wind gust together, so it averages away more slowly than its spectrum says.
+DISTURBED_DOUBT = 0.7
 # With no sway, a step from rest is not reported if noise explains it, up to this.
 LARGEST_NOISE_BW = 0.03
 # Without a gyro θ comes from the level's drop below a peak that sinks this fast.

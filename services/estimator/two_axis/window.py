@@ -10,7 +10,7 @@ from swaywatch.services.estimator.two_axis import tuning
 from swaywatch.services.estimator.two_axis.receiver import REACH_S
 from swaywatch.services.estimator.two_axis.state import CELL_S, CELLS, READINGS, STATE
 from swaywatch.shared.algebra import Vector, dot, mix, store, times, trace, unit, vector
-from swaywatch.shared.arrays import Floats, Octets
+from swaywatch.shared.arrays import Floats, Octets, Singles
 from swaywatch.shared.kernels import kernel
 
 _CELLS_PER_S = round(1 / CELL_S)
@@ -18,13 +18,17 @@ _CELLS_PER_S = round(1 / CELL_S)
 _NEIGHBOURS_S = 2.0
 
 
+TURN = np.dtype([("turn_deg", "<f4", 3)])
+READING = np.dtype([("time_s", "<f8"), ("level_dbm", "<f8")])
+
+
 class Window(msgspec.Struct, gc=False):
     restarts: int  # of the motion, whose turns do not join across one
     first_cell: int
     next_reading: int
     rebiased_dps: Vector
-    turns: bytearray = msgspec.field(default_factory=bytearray)  # float32, three for each cell
-    readings: bytearray = msgspec.field(default_factory=bytearray)  # float64, a time and a level for each
+    turns: bytearray = msgspec.field(default_factory=bytearray)  # a TURN for each cell
+    readings: bytearray = msgspec.field(default_factory=bytearray)  # READINGs, timed from the first cell
 
     @classmethod
     def open(cls, state: Octets) -> "Window":
@@ -44,11 +48,11 @@ class Window(msgspec.Struct, gc=False):
 
     @property
     def cells(self) -> int:
-        return len(self.turns) // 12
+        return len(self.turns) // TURN.itemsize
 
     @property
     def count(self) -> int:
-        return len(self.readings) // 16
+        return len(self.readings) // READING.itemsize
 
     @property
     def independent(self) -> float:
@@ -56,7 +60,7 @@ class Window(msgspec.Struct, gc=False):
 
     def extend(self, state: Octets) -> bool:
         """False if the motion has been broken."""
-        last_s = np.frombuffer(self.readings[-16:])[0] if self.readings else -math.inf
+        last_s = np.frombuffer(self.readings[-READING.itemsize :])[0] if self.readings else -math.inf
         self.rebiased_dps = _rebias(state, self.turns, self.first_cell, self.rebiased_dps)
         restarts, self.next_reading, turns, readings = _news(
             state, self.first_cell, self.first_cell + self.cells, self.next_reading, float(last_s)
@@ -80,7 +84,7 @@ def _rebias(state: Octets, turns: bytearray, first_cell: int, had_dps: Vector) -
 @kernel
 def _news(
     state: Octets, first_cell: int, next_cell: int, next_reading: int, last_s: float
-) -> tuple[int, int, Floats, Floats]:
+) -> tuple[int, int, Singles, Floats]:
     """Times are from the window's start."""
     s = np.frombuffer(state, STATE)[0]
     m, r = s.motion, s.readings
@@ -113,8 +117,8 @@ class Stretch(NamedTuple):
     turn_ripple_db: float
 
     @property
-    def count(self) -> int:
-        return len(self.readings) // 16
+    def size(self) -> int:
+        return len(self.readings) // READING.itemsize
 
 
 def stretch(state: Octets, window: Window, shortest_s: float, longest_s: float) -> Stretch:

@@ -64,7 +64,7 @@ class Findings:
 
     @property
     def doubt(self) -> StatusWords | None:
-        """Why neither an all-clear nor a climb can be given, if that is so."""
+        """Why neither an all-clear nor a turn can be given, if that is so."""
         if self.set_up and self.set_up.status in (SetUpStatus.DISAGREES, SetUpStatus.LEARNING):
             return SET_UP_WORDS[self.set_up.status]
         return None
@@ -146,7 +146,9 @@ class Findings:
 
     def _if_advised(self, sways: list[Event], remedy: str) -> str | None:
         is_advised = any(event.action in (Action.STIFFEN, Action.INSPECT) for event in sways)
-        return remedy if is_advised and not self.doubt else None
+        # Steady sway leaves the direction open for good, though it has proved the sway's size.
+        disagrees = self.set_up and self.set_up.status is SetUpStatus.DISAGREES
+        return remedy if is_advised and not disagrees else None
 
     def _realigning(self, dish: str) -> str | None:
         """Only the last misalignment says where the dish rests now."""

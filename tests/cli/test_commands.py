@@ -47,7 +47,10 @@ def test_analyze_with_the_far_ends_recording_writes_the_hop(simulated, tmp_path)
         (lambda table: table.drop("rssi_dbm"), "there is no rssi_dbm"),
         (lambda table: table.select("time_s", "rssi_dbm"), "the gyro is missing"),
         (lambda table: table.head(1), "too short"),
-        (lambda table: pl.concat([table, table]), "the clock jumps 1 times"),
+        (
+            lambda table: pl.concat([table, table.with_columns(pl.col("time_s") + 0.003)]),
+            "the clock jumps 1 times",
+        ),
     ],
 )
 def test_analyze_makes_what_it_can_of_a_partial_recording(simulated, tmp_path, change, said):

@@ -96,14 +96,16 @@ def test_a_model_that_checks_no_set_up_says_so(tmp_path):
         ("balanced", "stiffen this mast"),
     ],
 )
-def test_a_doubt_comes_first_and_leaves_no_all_clear_and_no_climb(pretend, status, scenario, sure):
+def test_a_doubt_comes_first_and_leaves_no_all_clear_and_no_turn(pretend, status, scenario, sure):
     pretend(near=replace(LEARNT, status=status))
     made = simulate(scenario, seconds=65)
     verdict = analyze(made.recording, made.antenna).verdict
     assert verdict.startswith(f"Set-up at this end: {SET_UP_WORDS[status].headline.lower()}.") == (
         status in DOUBTS
     )
-    assert (sure in verdict) == (status not in DOUBTS)
+    # An event says `stiffen` only of proven sway, which an open direction does not put in doubt.
+    stands = status is SetUpStatus.LEARNING and scenario == "balanced"
+    assert (sure in verdict) == (status not in DOUBTS or stands)
 
 
 def test_a_doubt_at_the_far_end_is_in_the_verdict(pretend):

@@ -12,6 +12,8 @@ from tests.recordings.cases import NARROW_BEAM, error_deg, gusty, saved, steady_
 from tests.support.processes import swaywatch
 
 START_S = 1_760_000_000.0
+# A polled level's delay has been found by then.
+SETTLED_S = 25
 
 
 def split(tmp_path, imu, radio=None, rows=slice(None, None, 10), drift=0.0, step_db=0.1):
@@ -35,7 +37,7 @@ def test_offset_and_drift_are_found(tmp_path, rows, drift, step_db):
     true_s = recording["time_s"][rows].to_numpy()[[0, -1]]
     own_s = START_S + (1 + drift) * true_s
     found_s = own_s + clock.offset_s + 1e-6 * clock.drift_ppm * (own_s - own_s[0])
-    # The filter follows ±60 ms. The simulated receiver lags by 4 ms, which the offset takes in.
+    # The simulated receiver lags by 4 ms, which the offset takes in.
     assert np.abs(found_s - true_s).max() < 0.02
 
 
@@ -46,7 +48,7 @@ def test_theta_holds_with_the_imu_s_clock_2_percent_off(tmp_path):
     imu, radio = split(tmp_path, recording, rows=slice(None, None, 2))
     together = analyze(imu, made.antenna, hints=Hints(rssi=radio, rssi_offset_s=-START_S))
     truth_deg = np.asarray(made.truth["theta_deg"])
-    assert error_deg(apart, truth_deg) < 1.1 * error_deg(together, truth_deg)
+    assert error_deg(apart, truth_deg, SETTLED_S) < 1.1 * error_deg(together, truth_deg, SETTLED_S)
     assert apart.theta["time_s"].equals(together.theta["time_s"])
     assert "radio.csv is on another clock" in apart.notes[0]
 
@@ -76,18 +78,16 @@ def test_logs_past_the_limit_are_refused_before_any_search(tmp_path):
 
 
 def test_a_known_offset_needs_no_evidence_but_must_overlap(tmp_path):
-    columns, truth_deg = steady_sway(25)
+    columns, truth_deg = steady_sway(35)
     imu, radio = split(tmp_path, columns, rows=slice(None, None, 4))
-    assert (
-        error_deg(analyze(imu, NARROW_BEAM, hints=Hints(rssi=radio, rssi_offset_s=-START_S)), truth_deg)
-        < 0.005
-    )
+    found = analyze(imu, NARROW_BEAM, hints=Hints(rssi=radio, rssi_offset_s=-START_S))
+    assert error_deg(found, truth_deg, SETTLED_S) < 0.005
     with pytest.raises(InputError, match=r"runs from 1760000000\.0"):
         survey(imu, Hints(rssi=radio, rssi_offset_s=0))
 
 
 def test_analyze_takes_the_flags(tmp_path):
-    columns, _ = steady_sway(15)
+    columns, _ = steady_sway(35)
     imu = saved(
         tmp_path / "imu.csv", {f"c{n}": np.radians(columns[f"gyro_{a}_dps"]) for n, a in enumerate("xyz")}
     )
@@ -97,5 +97,7 @@ def test_analyze_takes_the_flags(tmp_path):
         *("--rate", 100, "--gyro-unit", "rad/s", "--column", "gyro=c0,c1,c2"),
         *("--rssi", radio, "--rssi-offset-s", -7, "--column", "rssi=Pegel", "--column", "rssi_time=Uhr"),
     )
-    assert pl.read_csv(tmp_path / "theta.csv")["theta_deg"][1000:].max() == pytest.approx(0.2, abs=0.02)
+    assert pl.read_csv(tmp_path / "theta.csv")["theta_deg"][100 * SETTLED_S :].max() == pytest.approx(
+        0.2, abs=0.02
+    )
     assert "sway" in json.dumps(json.loads((tmp_path / "events.json").read_text()))

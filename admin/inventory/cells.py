@@ -59,7 +59,8 @@ def _measure(unit: str, cell: str) -> float | None:
 
 
 def _text(cell: str) -> str | None:
-    return None if cell.lower() in _NO_VALUE else cell
+    """On one line, with plain spaces."""
+    return None if cell.lower() in _NO_VALUE else " ".join(cell.split()) or None
 
 
 def _index(cell: str) -> str | None:

@@ -200,8 +200,7 @@ class _RowReader:
     def _readable(self, line: int, fields: dict[str, Any]) -> dict[str, Any]:
         """A row that 0.1.0 took may have anything under a detail's heading, so that is worth only a note."""
         unread = {name: value for name, value in fields.items() if isinstance(value, _Unread)}
-        is_meant = str(fields.get("radio")).lower() in shipped_profiles() if unread else False
-        if is_meant or (unread and not fields.keys() & {"diameter_m", "pattern"}):
+        if unread and (_is_polled(fields) or not fields.keys() & {"diameter_m", "pattern"}):
             raise InputError("; ".join(cell.cause for cell in unread.values()))
         for title, cause in unread.values():
             first, count = self.unused.get(title, (f"line {line}: {cause}", 0))
@@ -273,6 +272,11 @@ class _RowReader:
             raise InputError(f"{name!r} is not the name of a file")
         self._named.add(path := self._folder / name.replace("\\", "/"))
         return path
+
+
+def _is_polled(fields: dict[str, Any]) -> bool:
+    """A profile's name alone is no sign, since it is also how people write the radio's model."""
+    return "snmp_address" in fields and str(fields.get("radio")).lower() in shipped_profiles()
 
 
 def _for_end(both: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:

@@ -71,7 +71,7 @@ def test_a_reader_of_details_ignores_a_later_field():
     ("titles", "cells", "kept"),
     [
         ("Radio,Modem", '"MINI-LINK 6363, swapped in May",MMU 1002', {"radio", "modem"}),
-        ("Radio,Modem", '"two\nlines",#N/A', set()),
+        ("Radio,Modem", "long " * 50 + ",#N/A", set()),
         ("Radio,Radio,Modem A,Modem B", "ODU,IDU,x,y", set()),
         ("Latitude (deg),Longitude,Has IMU,Fade margin (dB)", "59°20'N,674032,planned,>30", set()),
         ("SNMP address,SNMP index,Poll (s),Planned level (dBm)", "10.0.0.1,1/3,often,38", set()),
@@ -95,7 +95,19 @@ def test_a_fleet_with_no_imu_needs_no_antenna_but_good_details(tmp_path):
         read_entries(sheet(tmp_path, "link,has_imu\na,true\n"))
 
 
-def test_a_row_that_names_a_profile_means_its_details(tmp_path):
+def test_an_older_sheet_may_spell_its_radio_as_a_profile_does(tmp_path):
+    text = "link,diameter_m,frequency_ghz,Radio,Latitude\na,0.6,38,Ceragon-IP20,59°20'N\n"
+    entries, notes = read_entries(sheet(tmp_path, text))
+    assert (entries["a"].keys(), len(notes)) == ({"dish", "frequency_ghz", "radio"}, 1)
+
+
+@pytest.mark.parametrize("space", ["\xa0", "\t", "\n"])
+def test_any_space_in_a_name_is_a_plain_one(tmp_path, space):
+    entries, notes = read_entries(sheet(tmp_path, SHEET.replace(",ip20,", f',"IDU{space}2",')))
+    assert (entries["hill"]["modem"], notes) == ("IDU 2", [])
+
+
+def test_a_row_that_is_polled_means_its_details(tmp_path):
     with pytest.raises(InputError, match="line 2: snmp_index is '1/3'"):
         read_entries(sheet(tmp_path, SHEET.replace("268451969", "1/3")))
 

@@ -91,14 +91,24 @@ class MqttDoor:
             keepalive=15,
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         )
-        # aiomqtt 2 does not pass on paho's manual acknowledgement, nor the broker's word on the session.
+        # aiomqtt 2 does not pass on paho's manual acknowledgement, nor the broker's reason codes and flags.
         client._client.manual_ack_set(True)
 
         def on_connect(*answer: Any) -> None:
             self._is_resumed = answer[2].session_present
             client._on_connect(*answer)
 
-        client._client.on_connect = on_connect
+        def on_unsubscribe(*answer: Any) -> None:
+            # Success means that the session did hold the other filter.
+            if answer[3] == [0] and not self._settings.subscription.is_shared:
+                _log.warning(
+                    "the subscription is no longer shared; with several replicas, each now gets every frame "
+                    "unless --mqtt-topic starts with $share/%s/",
+                    self._settings.subscription.group,
+                )
+            client._on_unsubscribe(*answer)
+
+        client._client.on_connect, client._client.on_unsubscribe = on_connect, on_unsubscribe
         return client
 
     async def _subscribe(self, client: aiomqtt.Client) -> None:

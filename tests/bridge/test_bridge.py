@@ -228,8 +228,9 @@ def test_it_takes_over_the_session_of_the_first_release(topics, mosquitto, start
     bridge = subscribed(start_bridge(topics, **mosquitto.for_bridge))
     mosquitto.publish("hill", [frame("hill", number) for number in range(5, 10)])
     wait_for(lambda: numbers(topics) == {"hill": list(range(10))}, "the queued frames and the new")
-    stop(bridge)
+    assert f"starts with $share/{topics.prefix}bridge/" in str(stop(bridge))
     assert sum(map(len, stored(topics, Topic.RAW))) == 10
+    assert "$share" not in str(stop(subscribed(start_bridge(topics, **mosquitto.for_bridge))))
 
 
 def test_bridges_on_hosts_of_one_name_do_not_take_each_others_session(topics, mosquitto, start_bridge):

@@ -5,6 +5,7 @@ import logging
 from pathlib import Path
 from typing import NamedTuple
 
+from swaywatch.admin.inventory.entries import has_imu
 from swaywatch.services.bridge.tokens import Tokens
 from swaywatch.services.live.fleet import Fleet
 from swaywatch.shared.errors import InputError
@@ -48,7 +49,8 @@ async def run_serve(files: Files, bind: str, port: int) -> None:
         await station.register(entries)
         await station.open()
         polling.start()
-        station.start(_follow(sheet, station, polling))
+        _say_if_imus_are_shut_out(station, door)
+        station.start(_follow(sheet, station, polling, door))
         if tokens:
             station.start(tokens.follow(lambda problem: notices.stand("tokens", problem)))
         _say_what_is_open(door, len(entries))
@@ -56,10 +58,18 @@ async def run_serve(files: Files, bind: str, port: int) -> None:
     _log.info("stopped")
 
 
-async def _follow(sheet: Sheet, station: Station, polling: Polling) -> None:
+async def _follow(sheet: Sheet, station: Station, polling: Polling, door: Door) -> None:
     async for entries in sheet.changes(station.entries):
         await station.register(entries)
         polling.follow_inventory()
+        _say_if_imus_are_shut_out(station, door)
+
+
+def _say_if_imus_are_shut_out(station: Station, door: Door) -> None:
+    """Even this machine needs a token to send, since a proxy or a web page would pass for it."""
+    if not door.tokens:
+        text = "The sheet has IMUs, but no frame is taken: start `swaywatch serve` with --tokens-file."
+        station.fleet.notices.stand("tokens", text if any(map(has_imu, station.entries.values())) else None)
 
 
 def _say_what_is_open(door: Door, links: int) -> None:
@@ -67,7 +77,7 @@ def _say_what_is_open(door: Door, links: int) -> None:
     page = f"http://{f'[{host}]' if ':' in host else host}:{door.port}/"
     _log.info("ready", extra={"page": page, "links": links})
     if not door.tokens:
-        _log.warning("no sender is let in; give --tokens-file")
+        _log.warning("no sender is let in, not even from this machine; give --tokens-file")
     if not is_loopback(door.bind):
         _log.warning("tokens reach this port unencrypted; keep it to a network that you trust")
         if not door.read_token:

@@ -221,6 +221,7 @@ def test_sending_needs_a_token_and_reading_needs_this_machine_or_a_token_of_its_
         assert (statuses({}), statuses({"Host": "rebound.example"})) == ({200}, {403})
         status, said = site.post(b"x")
         assert (status, "--tokens-file" in said) == (401, True)
+        assert "--tokens-file" in site.notice("tokens")
 
     def with_tokens():
         assert statuses({}) == statuses({"Authorization": f"Bearer {TOKEN}"}) == {401}

@@ -9,6 +9,7 @@ from swaywatch.shared.messages.topics import Topic
 from swaywatch.shared.runtime.step import Record
 
 FOLDER = Path(__file__).with_name("releases")
+POLLED = Path(__file__).with_name("polled-1")
 START_S = 1_800_000_000
 # Every field differs from its default, so one that is lost shows.
 PROFILE = {

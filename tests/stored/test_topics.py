@@ -15,13 +15,12 @@ from swaywatch.shared.messages.radio import TICK, decode_record
 from swaywatch.shared.messages.tables import theta_table
 from swaywatch.shared.messages.topics import Topic
 from swaywatch.shared.messages.tracks import Arrivals
-from tests.stored.samples import ENTRIES, FOLDER, START_S, lost, read_topics
+from tests.stored.samples import ENTRIES, FOLDER, POLLED, START_S, lost, read_topics
 
 # Link "two" sways by 0.9° at 2.2 Hz about 2.2°, and link "one" by 2.5° at 1 Hz about 0.7°.
 PEAKS_DEG = pytest.approx({"two": 3.1, "one": 3.2}, abs=0.1)
 # test_snapshots.py has the main services' snapshots.
 ELSEWHERE = {
-    *(Topic.LINK_DETAILS, Topic.RADIO_STATUS, Topic.FINDINGS),  # no release has written these yet
     Topic.SAMPLES,
     Topic.INGEST_STATE,
     Topic.FEATURES_STATE,
@@ -43,7 +42,8 @@ def plain(value, codec=msgspec.json):
 
 
 def test_every_topic_has_a_sample():
-    kept = {topic for folder in FOLDER.iterdir() for topic, some in read_topics(folder).items() if some}
+    folders = [*FOLDER.iterdir(), POLLED]
+    kept = {topic for folder in folders for topic, some in read_topics(folder).items() if some}
     assert set(Topic) - kept <= ELSEWHERE, "add it to tests/stored/write.py"
 
 

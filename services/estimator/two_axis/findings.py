@@ -52,7 +52,7 @@ def read_set_up(state: Octets, status: SetUpStatus) -> SetUp:
     )
     return SetUp(
         status=status,
-        imu_rate_hz=imu_hz and round(imu_hz, 1),
+        imu_rate_hz=imu_hz,
         level_rate_hz=level_hz and round(level_hz, 2),
         level_step_db=step_db and round(step_db, 2),
         level_delay_s=delay_s and round(delay_s, 3),
@@ -70,7 +70,7 @@ def _set_up(state: Octets) -> tuple[float, ...]:
     sure = 1.0 if s.lock.tracks and s.lock.knows_direction else math.nan
     on_main_lobe = math.nan if s.kalman.on_side_lobe else sure
     return (
-        1 / s.motion.step_s if s.motion.step_s else math.nan,
+        s.tally.samples * 1.0 if s.imu.ready else math.nan,
         1 / r.fresh_every_s if r.fresh_every_s else math.nan,
         r.step_db or math.nan,
         sure * x[DELAY],

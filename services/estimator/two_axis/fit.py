@@ -89,7 +89,7 @@ def polish(state: Octets, fitted: bytearray, turns: bytearray, readings: bytes, 
                 for j in range(FITTED):
                     k.p[i, j] = (work[i, FITTED + 1 + j] + work[j, FITTED + 1 + i]) / 2
             best[:] = np.frombuffer(fitted, np.uint8)
-            if gain < _CONVERGED_NATS:
+            if done and gain < _CONVERGED_NATS:
                 break
         else:
             np.frombuffer(fitted, np.uint8)[:] = best

@@ -26,8 +26,9 @@ from swaywatch.shared.algebra import Vector, dot, mix, scaled, solve, store, tim
 from swaywatch.shared.arrays import Floats, Octets
 from swaywatch.shared.kernels import inner, kernel, outlined
 
-# The filter is kept while it is within this many standard errors of the fit, in every state.
-_SAME_STDS = 3.0
+# The filter is kept while it is within this many standard errors of the fit, in every state. One that
+# has settled has had far more of the level than a short window, whose errors have heavy tails.
+_SAME_STDS, _SURE_STDS = 3.0, 5.0
 # An axis that has had less than this share of a window's turning has not been seen.
 _SEEN_SHARE = 0.02
 # A fit sees the mean offset of its window, and the centre may have left that by this much unseen.
@@ -46,7 +47,7 @@ def adopt(
     _bring_to_present(
         s, found, mix(1.0, vector(s.motion.centre_deg), -1.0, origin_deg), len(turn_deg) * CELL_S / 2
     )
-    is_new = not s.lock.tracks or not _agree(s.kalman, found)
+    is_new = not s.lock.tracks or not _agree(s.kalman, found, _SURE_STDS if s.lock.is_settled else _SAME_STDS)
     keeps_past = s.lock.tracks and s.lock.is_settled and _same_delay(s, found)
     if is_new:
         _replace(s, found, keeps_past)
@@ -103,7 +104,7 @@ def _same_delay(s: Filter, found: Kalman) -> bool:
 
 
 @outlined
-def _agree(k: Kalman, found: Kalman) -> bool:
+def _agree(k: Kalman, found: Kalman, stds: float) -> bool:
     if k.on_side_lobe != found.on_side_lobe or (k.x[SMOOTHING] > 0) != (found.x[SMOOTHING] > 0):
         return False
     for state in range(FITTED):
@@ -112,8 +113,9 @@ def _agree(k: Kalman, found: Kalman) -> bool:
             apart = dot(vector(k.axes[ROLL]), vector(found.axes[state - BORESIGHT]))
         is_drift = DRIFT <= state <= DRIFT + 1
         # A filter that knows much less than the fit has not had the sway that the fit has.
-        is_vague = state <= BORESIGHT + 1 and k.p[state, state] > _SAME_STDS**2 * found.p[state, state]
-        if not is_drift and (is_vague or apart * apart > _SAME_STDS**2 * found.p[state, state] + 1e-12):
+        is_vague = state <= BORESIGHT + 1 and k.p[state, state] > stds**2 * found.p[state, state]
+
+        if not is_drift and (is_vague or apart * apart > stds**2 * found.p[state, state] + 1e-12):
             return False
     return True
 

@@ -184,7 +184,7 @@ def judge(s: Filter) -> int:
         and n.cross_var > (1 - tuning.LEAST_SHOWN_SHARE) * n.predicted_var
         and n.cross_var**2 > tuning.CONTRADICTING_CORRELATION**2 * n.predicted_var * n.residual_var
     )
-    lock.contradicted_s = lock.contradicted_s + 1 if is_contradicted and lock.tracks else 0
+    lock.contradicted_s = lock.contradicted_s + 1 if is_contradicted and lock.tracks and m.excited else 0
     if lock.contradicted_s == tuning.CONTRADICTED_S:
         lock.is_settled = lock.knows_direction = 0
     set_doubt(s)

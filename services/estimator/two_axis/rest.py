@@ -6,8 +6,6 @@ from swaywatch.services.estimator.two_axis.process import move_centre, move_pair
 from swaywatch.services.estimator.two_axis.state import AZ, DRIFT, EL, REST, Filter
 from swaywatch.shared.kernels import inner, outlined
 
-# A turn that stays is real if it came with this share of its square as sway. A step of bias brings none.
-_LEAST_KNOCK_SWAY = 1e-3
 # A step of bias that is noticed has run for about this long.
 _BIAS_STEP_S = 3.0
 
@@ -18,7 +16,8 @@ def hold_to_rest(s: Filter) -> None:
     m, k = s.motion, s.kalman
     for direction in range(2):
         a, b = principal(m, direction)
-        sway_var = m.moving_var[direction] + m.unsure_var
+        # In a calm the swing holds only the gyro's drift.
+        sway_var = (m.moving_var[direction] + m.unsure_var) * (s.lock.calm_s <= tuning.KNOCK_SHOWS_S)
         innovation = a * (k.x[REST] - k.x[AZ]) + b * (k.x[REST + 1] - k.x[EL])
         noise_var = tuning.LEAN_SHARE * sway_var + s.imu.walk_var
         if innovation**2 > tuning.GATE**2 * (_lean_var(s, a, b) + noise_var):
@@ -39,10 +38,7 @@ def _explain_shift(s: Filter, direction: int, shift_var: float) -> None:
     """The gyro saw the beam move and stay. That is a knock, unless the gyro's own faults can do as much."""
     m, k = s.motion, s.kalman
     a, b = principal(m, direction)
-    is_small = (
-        shift_var < tuning.LEAST_KNOCK_DEG**2 or m.moving_var[direction] < _LEAST_KNOCK_SWAY * shift_var
-    )
-    if is_small and not m.excited:
+    if not m.excited and (shift_var < tuning.LEAST_KNOCK_DEG**2 or s.lock.calm_s > tuning.KNOCK_SHOWS_S):
         move_centre(s, a, b, tuning.GATE * shift_var, 0.0)
         move_pair(k, DRIFT, a, b, shift_var / _BIAS_STEP_S**2)
     elif direction >= m.excited > 0 and shift_var < m.moving_var[0]:

@@ -29,7 +29,7 @@ from swaywatch.shared.algebra import Vector, any_across, cross, dot, mix, solve,
 from swaywatch.shared.arrays import Floats, Octets, Singles
 from swaywatch.shared.kernels import inner, kernel, outlined
 
-_TERMS = 9
+TERMS = 9
 # More pairs of readings than this only cost time, since a fit comes after.
 _MOST_PAIRS = 240
 # A term that moves this much less than the largest of its kind is shrunk away, with the gyro's noise in it.
@@ -51,31 +51,31 @@ def scan(turns: bytearray, readings: bytes, tau_s: float, longest_s: float, dela
 
     `turns` is a window's cells. `readings` is a row of times and one of levels.
     """
-    gram = np.zeros((_TERMS + 1, _TERMS + 1, delays), np.float32)
+    gram = np.zeros((TERMS + 1, TERMS + 1, delays), np.float32)
     _accumulate(
         _terms(turns, tau_s),
         np.frombuffer(readings, np.float64),
         longest_s,
         gram,
-        np.empty((_TERMS + 1, delays), np.float32),
+        np.empty((TERMS + 1, delays), np.float32),
     )
-    whole = gram[_TERMS, _TERMS].astype(np.float64) + 1e-12
+    whole = gram[TERMS, TERMS].astype(np.float64) + 1e-12
     _add_ridge(gram)
-    for k in range(_TERMS):
-        for i in range(k + 1, _TERMS + 1):
+    for k in range(TERMS):
+        for i in range(k + 1, TERMS + 1):
             factor = gram[k, i] / gram[k, k]
-            for j in range(i, _TERMS + 1):
+            for j in range(i, TERMS + 1):
                 target, source = gram[i, j], gram[k, j]
                 for delay in range(delays):
                     target[delay] -= factor[delay] * source[delay]
-    return gram[_TERMS, _TERMS] / whole
+    return gram[TERMS, TERMS] / whole
 
 
 @kernel
 def _terms(turns: bytearray, tau_s: float) -> Singles:
     """As the receiver would have averaged them."""
     turn_deg = np.frombuffer(turns, np.float32).reshape(-1, 3)
-    terms, mean = np.empty((_TERMS, len(turn_deg)), np.float32), np.zeros(_TERMS)
+    terms, mean = np.empty((TERMS, len(turn_deg)), np.float32), np.zeros(TERMS)
     share = min(CELL_S / (tau_s + CELL_S / 2), 1.0)
     for cell in range(len(turn_deg)):
         x, y, z = turn_deg[cell, 0], turn_deg[cell, 1], turn_deg[cell, 2]
@@ -92,14 +92,14 @@ def _accumulate(terms: Singles, both: Floats, longest_s: float, gram: Singles, r
     for i in range(1, count, 1 + count // _MOST_PAIRS):
         now, then = (both[i] - longest_s) / CELL_S, (both[i - 1] - longest_s) / CELL_S
         now_share, then_share = np.float32(now - int(now)), np.float32(then - int(then))
-        for term in range(_TERMS):
+        for term in range(TERMS):
             a, b, into = terms[term, int(now) :], terms[term, int(then) :], row[term]
             for j in range(delays):
                 into[j] = a[j] + now_share * (a[j + 1] - a[j]) - b[j] - then_share * (b[j + 1] - b[j])
         for j in range(delays):
-            row[_TERMS, j] = both[count + i - 1] - both[count + i]
-        for first in range(_TERMS + 1):
-            for second in range(first, _TERMS + 1):
+            row[TERMS, j] = both[count + i - 1] - both[count + i]
+        for first in range(TERMS + 1):
+            for second in range(first, TERMS + 1):
                 a, b, into = row[first], row[second], gram[first, second]
                 for j in range(delays):
                     into[j] += a[j] * b[j]
@@ -111,7 +111,7 @@ def _add_ridge(gram: Singles) -> None:
     for delay in range(gram.shape[2]):
         linear = gram[0, 0, delay] + gram[1, 1, delay] + gram[2, 2, delay]
         square = gram[3, 3, delay] + gram[4, 4, delay] + gram[5, 5, delay]
-        for term in range(_TERMS):
+        for term in range(TERMS):
             gram[term, term, delay] += _RIDGE_SHARE * (linear if term < 3 else square) + 1e-30
 
 
@@ -125,20 +125,20 @@ def guess(
     """
     s, fit = np.frombuffer(state, STATE)[0], np.frombuffer(fitted, FIT)[0]
     k, up = fit.kalman, vector(s.imu.up)
-    gram, row = np.zeros((_TERMS + 1, _TERMS + 1, 1), np.float32), np.empty((_TERMS + 1, 1), np.float32)
+    gram, row = np.zeros((TERMS + 1, TERMS + 1, 1), np.float32), np.empty((TERMS + 1, 1), np.float32)
     pairs = _accumulate(
         _terms(turns, k.x[SMOOTHING]), np.frombuffer(readings, np.float64), k.x[DELAY], gram, row
     )
     weight = min(pairs, fit.independent) / (
-        max(left_share, tuning.MODEL_STD_SHARE**2) * gram[_TERMS, _TERMS, 0]
+        max(left_share, tuning.MODEL_STD_SHARE**2) * gram[TERMS, TERMS, 0]
     )
-    information = np.empty((_TERMS + 1, _TERMS + 1))
-    for i in range(_TERMS + 1):
-        for j in range(_TERMS + 1):
+    information = np.empty((TERMS + 1, TERMS + 1))
+    for i in range(TERMS + 1):
+        for j in range(TERMS + 1):
             information[i, j] = weight * gram[min(i, j), max(i, j), 0]
 
     has_up, best = dot(up, up) > 0, (math.inf, (1.0, 0.0, 0.0), 0, (0.0, 0.0, 1.0))
-    pole, weights, work = up if has_up else (0.0, 0.0, 1.0), np.empty((3, _TERMS)), np.empty((3, 4))
+    pole, weights, work = up if has_up else (0.0, 0.0, 1.0), np.empty((3, TERMS)), np.empty((3, 4))
     east = any_across(pole)
     for rise in _RISES[_CLIMBS : _CLIMBS + 1] if has_up else _RISES:
         for heading in range(_HEADINGS):
@@ -171,11 +171,11 @@ def _regress(
     for a in range(3):
         for b in range(4):
             work[a, b] = 0.0
-        for i in range(_TERMS):
+        for i in range(TERMS):
             if weights[a, i]:
-                work[a, 3] += weights[a, i] * information[i, _TERMS]
+                work[a, 3] += weights[a, i] * information[i, TERMS]
                 for b in range(3):
-                    for j in range(_TERMS):
+                    for j in range(TERMS):
                         work[a, b] += weights[a, i] * information[i, j] * weights[b, j]
     looseness = 1e12 if fit.kind == WRONG_SCALE else 1.0
     slope_var = looseness * (2 * antenna.cuts[0] * tuning.UNKNOWN_OFFSET_STD_BW * antenna.width_deg) ** 2

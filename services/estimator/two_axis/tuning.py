@@ -75,8 +75,9 @@ DELAY_VAR, CLOCK_RATE_VAR = 1e-4**2, 1e-6**2
 LEAST_PATH_VAR, MOST_PATH_VAR = 0.01**2, 4.0
 # Corrections of the offset are summed, with this share kept each second, and held against this gate.
 PUSHES_KEPT, PUSH_GATE = 0.75, 3.5
-# A lasting turn under this is the gyro's drift, not a knock.
-LEAST_KNOCK_DEG = 0.04
+# A lasting turn is the gyro's drift, not a knock, if it is under this, or if nothing quick has happened for
+# this long.
+LEAST_KNOCK_DEG, KNOCK_SHOWS_S = 0.04, 8
 
 # ---- Bending ----
 # Under this RMS sway the level shows the offset too slowly to follow the sun.

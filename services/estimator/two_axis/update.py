@@ -132,7 +132,7 @@ def _is_stuck(s: Filter, reading: int, rows: Floats, i: int) -> bool:
     r = s.readings
     if r.level_dbm[reading % READINGS] != r.level_dbm[(reading - 1) % READINGS]:
         r.is_stuck = 0
-    elif s.lock.tracks and i:
+    elif s.lock.tracks and i and rows[i, _KNOWN_VAR] < math.inf:
         allowed_db = 2 * r.step_db + tuning.GATE * math.sqrt(s.noise.white_var)
         r.is_stuck |= abs(rows[i, RESIDUAL]) > allowed_db and s.noise.predicted_var > s.noise.residual_var
     return r.is_stuck != 0

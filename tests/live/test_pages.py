@@ -208,3 +208,10 @@ def test_notices_and_a_link_with_no_imu_are_shown_as_text(site, visit):
     assert page.evaluate(FITS)
     site.fleet.notices.show("inventory", None)
     expect(page.locator("#notices li")).to_have_count(0)
+
+
+def test_a_flag_whose_last_second_cost_nothing_is_given_no_figure(site, visit):
+    link = {"flagged": ["sway", "misaligned"], "causes": {"sway_db": 0.01, "misaligned_db": 2.5}}
+    words = "async (link) => (await import('/static/words.js')).verdict(link)"
+    said = visit(site.url).page.evaluate(words, link)
+    assert said == "Losing signal at times to this end’s sway and 2.5 dB to misalignment."

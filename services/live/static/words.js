@@ -59,7 +59,9 @@ export function verdict(link) {
     const since = link.age_s === null ? "since this server started" : `for ${duration(link.age_s)}`;
     return `Nothing has been heard ${since}, so the link’s health is unknown.`;
   }
-  const costs = link.flagged.map((kind) => `${decibels(link.causes[`${kind}_db`])} to ${FINDINGS[kind]}`);
+  // A flag outlasts a lull, and a second's only reading may miss the swing.
+  const cost = (db) => (db >= 0.05 ? decibels(db) : "signal at times");
+  const costs = link.flagged.map((kind) => `${cost(link.causes[`${kind}_db`])} to ${FINDINGS[kind]}`);
   const sentences = costs.length ? [`Losing ${AND.format(costs)}.`] : [];
   if (link.doubt) sentences.push(`Not all is known: ${DOUBTS[link.doubt]}.`);
   if (link.realignment && link.flagged.join() === "path_fade") sentences.push("Some or all of that is misalignment.");

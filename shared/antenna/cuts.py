@@ -86,5 +86,7 @@ def _is_one_sided(angle_deg: Floats, gain_db: Floats) -> bool:
         return False
     off_deg = np.unique(np.abs(angle_deg))
     is_low = gain_db[np.argmax(np.abs(angle_deg))] < gain_db.max() - 15
-    stops_short = is_low and off_deg[0] < 90 and 360 - off_deg[-1] > 2 * (off_deg[1] - off_deg[0])
+    # A table that was scaled to a wider beam may run on past a whole turn.
+    last_deg = off_deg[off_deg <= 360].max(initial=0)
+    stops_short = is_low and off_deg[0] < 90 and 360 - last_deg > 2 * (off_deg[1] - off_deg[0])
     return bool(off_deg[-1] <= 180 or stops_short)

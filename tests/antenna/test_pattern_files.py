@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 from swaywatch.admin.inventory.rows import read_inventory
 from swaywatch.cli.antenna import describe, figures
+from swaywatch.shared.antenna.cuts import Cut
 from swaywatch.shared.antenna.lobe import fit_main_lobe
 from swaywatch.shared.antenna.pattern import Dish, Pattern, f699_pattern
 from swaywatch.shared.errors import InputError
@@ -325,3 +326,8 @@ def test_a_beam_narrower_than_any_dish_gives_is_refused():
     assert fit_main_lobe(f699_pattern(Dish(10, 300))).beamwidth_deg == pytest.approx(0.0069, rel=0.01)
     with pytest.raises(InputError, match=r"beam is 2e-06° wide"):
         fit_main_lobe(Pattern((0, 1e-6, 2e-6), (0, -3, -999)))
+
+
+def test_one_side_that_runs_past_a_whole_turn_is_still_one_side():
+    cut = Cut.of([0, 10, 20, 40, 120, 200, 400], [0, -0.75, -3, -12, -35, -41, -42])
+    assert (cut.shape().beamwidth_deg, cut.shape().step_deg) == (pytest.approx(40), 10)

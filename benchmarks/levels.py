@@ -79,7 +79,9 @@ CASES = {
 }
 
 
-def simulate(fade: Fade, hours: float, every_s: float, seed: int = 0) -> dict[str, Floats]:
+def simulate(
+    fade: Fade, hours: float, every_s: float, seed: int = 0, whole_db: bool = False
+) -> dict[str, Floats]:
     """`time_s` and the readings. Power control hides up to 6 dB in whole steps, and the receiver rounds."""
     rng = np.random.default_rng(seed)
     read_every_s = 3.0 if every_s == INTERVAL_S else every_s
@@ -88,6 +90,9 @@ def simulate(fade: Fade, hours: float, every_s: float, seed: int = 0) -> dict[st
     # Power control is too slow for sway, so it follows the lesser of the last two readings.
     tsl_dbm = 10 + np.clip(np.floor(np.minimum(loss_db, np.roll(loss_db, 1))), 0, 6)
     rsl_dbm = np.maximum(tsl_dbm - 55 - loss_db + rng.normal(0, 0.12, len(at_s)), -99).round(1)
+    if whole_db:
+        # The clear level lies anywhere between two steps, so some links flicker and others never do.
+        rsl_dbm = np.maximum(rsl_dbm + rng.uniform(-0.5, 0.5), -99).round()
     if every_s != INTERVAL_S:
         return {"time_s": START_S + at_s, "rsl_dbm": rsl_dbm, "tsl_dbm": tsl_dbm}
     each = round(INTERVAL_S / read_every_s)

@@ -7,6 +7,7 @@ methods are run too if it is installed.
 import argparse
 import importlib
 import importlib.util
+import itertools
 import subprocess
 import sys
 import tempfile
@@ -181,14 +182,16 @@ def gothenburg(data: Data, gauges: Data) -> Iterator[str]:
 
 def simulated(seeds: int) -> Iterator[str]:
     """The share of the periods in which a cause plainly holds that are named for it."""
-    for name, case in CASES.items():
+    for whole_db, (name, case) in itertools.product((False, True), CASES.items()):
         shares = []
         for sampling, every_s in SAMPLINGS.items():
-            links = (label([simulate(case.fade, case.hours, every_s, 100 + k)])[0] for k in range(seeds))
+            links = (
+                label([simulate(case.fade, case.hours, every_s, 100 + k, whole_db)])[0] for k in range(seeds)
+            )
             shares.append(
                 f"{sampling} {np.mean([link.share(case.cause, *case.holds_h) for link in links]):.0%}"
             )
-        yield f"{name}: {', '.join(shares)}"
+        yield f"{name}{', in whole dB' * whole_db}: {', '.join(shares)}"
 
 
 def fit_rain_weights(data: Data) -> Floats:

@@ -11,10 +11,11 @@ from swaywatch.cli.report import canvas
 from swaywatch.cli.report.canvas import Plot
 from swaywatch.cli.templates import render
 from swaywatch.cli.triage.levels import is_wild
-from swaywatch.cli.triage.ranking import IMU, VISIT
+from swaywatch.cli.triage.ranking import CHECK, IMU, VISIT
+from swaywatch.services.triage.history import STEP_DB
 from swaywatch.shared.messages.levels import INTERVAL_S, PERIOD_S, LevelCause
 
-_MOST_HOPS, _MOST_PLOTS, _MOST_BINS = 50, 6, 400
+_MOST_NAMED, _MOST_HOPS, _MOST_PLOTS, _MOST_BINS = 3, 50, 6, 400
 # A clock that reads less than this, which is the year 2001, counts from some start of its own.
 _DATES_FROM_S = 1e9
 _COLOURS = {
@@ -27,14 +28,47 @@ _COLOURS = {
 }
 
 
-def verdict(hops: pl.DataFrame) -> str:
-    visits, imus = (int((hops["advice"] == advice).sum()) for advice in (VISIT, IMU))
-    total = f"{len(hops):,} hop{'s' * (len(hops) != 1)}"
-    found = f"{visits} to visit for a lasting step, {imus} where an IMU would pay"
-    if not visits + imus:
-        found = "no lasting step, and too little sway or bending for an IMU to pay"
-    unknown = int((2 * hops["unknown_h"] > hops["hours"]).sum())
-    return f"{total}: {found}." + f" For {unknown}, the cause is mostly unknown." * bool(unknown)
+def verdict(periods: pl.DataFrame, hops: pl.DataFrame) -> str:
+    """What was found, in which hops, and what the file could not show."""
+    visits, checks, imus = (hops.filter(advice=advice) for advice in (VISIT, CHECK, IMU))
+    steps = int((visits["step_db"] >= STEP_DB).sum())
+    found = [f"{steps} to visit for a lasting step"]
+    found += [f"{len(visits) - steps} to visit for an outage"] * (len(visits) > steps)
+    found += [f"{len(checks)} with no level for hours"] * bool(len(checks))
+    found += [f"{len(imus)} where an IMU would pay"]
+    advised = hops.drop_nulls("advice")
+    if advised.is_empty():
+        found = ["no lasting step, and too little sway or bending for an IMU to pay"]
+    said = [f"{len(hops):,} hop{'s' * (len(hops) != 1)}: {', '.join(found)}."]
+    said += [f"{hop['hop']}: {_finding(hop)}." for hop in advised.head(_MOST_NAMED).to_dicts()]
+    if unknown := int((2 * hops["unknown_h"] > hops["hours"]).sum()):
+        said.append(f"For {unknown}, the cause is mostly unknown.")
+    hours = np.unique(periods["start_s"].filter(~is_wild(periods["start_s"].to_numpy())) // 3600)
+    gaps_h = int(np.ptp(hours)) + 1 - len(hours)
+    said.append(f"The levels cover {len(hours):,} h" + f", with gaps of {gaps_h:,} h" * bool(gaps_h) + ".")
+    if unplanned := periods.filter(~pl.col("is_planned"))["hop"].n_unique():
+        said.append(f"With no planned level for {unplanned:,}, a loss from before then cannot show.")
+    return " ".join(said)
+
+
+def _finding(hop: dict[str, Any]) -> str:
+    found = []
+    if hop["advice"] == VISIT and (hop["down_h"] or hop["step_db"] < STEP_DB):
+        found.append(f"no signal for {hop['outage_h']:.3g} h" + ", and still down" * bool(hop["down_h"]))
+    if hop["step_db"] >= STEP_DB:
+        found.append(f"{hop['step_db']:.1f} dB lost since {_moment(hop['step_since_s'])}")
+    if hop["advice"] == CHECK:
+        found.append(f"no level for {hop['silent_h']} h")
+    moving_h = hop["suspected_sway_h"] + hop["daily_bending_h"]
+    return ", ".join(found) or f"sway or bending for {moving_h:.1f} h"
+
+
+def _moment(time_s: int | None) -> str:
+    if time_s is None:
+        return "before its first level"
+    if time_s < _DATES_FROM_S:
+        return f"hour {time_s / 3600:.1f}"
+    return f"{np.datetime64(time_s, 's')}"[:-3].replace("T", " ") + " UTC"
 
 
 def render_report(name: str, periods: pl.DataFrame, hops: pl.DataFrame, notes: list[str]) -> bytes:
@@ -46,13 +80,13 @@ def render_report(name: str, periods: pl.DataFrame, hops: pl.DataFrame, notes: l
     return render(
         "triage.html",
         name=name,
-        verdict=verdict(hops),
+        verdict=verdict(periods, hops),
         shares={
             _words(cause): f"{(periods['cause'] == cause.value).sum() / len(periods):.1%}"
             for cause in LevelCause
         },
         notes=notes,
-        hops=advised.head(_MOST_HOPS).to_dicts(),
+        hops=[hop | {"finding": _finding(hop)} for hop in advised.head(_MOST_HOPS).to_dicts()],
         more_hops=max(len(advised) - _MOST_HOPS, 0),
         plots=plots,
     )

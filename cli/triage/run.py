@@ -37,9 +37,17 @@ def triage_file(levels: Path, wind: Path | None, hints: Hints, out: Path) -> Non
         _row_labels(file, periods).write_csv(folder / "labels.csv")
         _escaped(periods.select(LevelLabel.__struct_fields__), "link").write_csv(folder / "periods.csv")
         _escaped(hops, "hop", "link").write_csv(folder / "hops.csv")
-        (folder / "report.html").write_bytes(render_report(levels.name, periods, hops, file.notes))
-    print(verdict(hops))
-    print(f"Wrote labels.csv, periods.csv, hops.csv and report.html to {out}")
+        page = render_report(levels.name, periods, hops, file.notes)
+        pages = ["triage.html"] if _is_of_another(out / "report.html") else ["triage.html", "report.html"]
+        for name in pages:
+            (folder / name).write_bytes(page)
+    print(verdict(periods, hops))
+    print(f"Wrote labels.csv, periods.csv, hops.csv and {' and '.join(pages)} to {out}")
+
+
+def _is_of_another(page: Path) -> bool:
+    """`analyze` writes a report.html too."""
+    return page.is_file() and b"<title>Triage: " not in page.read_bytes()
 
 
 def label_file(file: LevelFile) -> pl.DataFrame:
@@ -52,6 +60,7 @@ def label_file(file: LevelFile) -> pl.DataFrame:
     return pl.DataFrame(columns, nan_to_null=True).with_columns(
         *(file.links[name].gather(periods["link"]) for name in ("link", "hop")),
         _CAUSES.gather(labels["cause"]),
+        is_planned=pl.Series([r.planned_level_dbm is not None for r in file.routes]).gather(periods["link"]),
     )
 
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from swaywatch.services.triage import shapes
-from swaywatch.services.triage.history import STEP_DB, Usual, shift_to
+from swaywatch.services.triage.history import STEP_DB, Usual, lasting_loss, shift_to
 from swaywatch.services.triage.neighbours import neighbours_odds
 from swaywatch.services.triage.shapes import HOUR_AROUND, LATELY, Losses
 from swaywatch.services.triage.windows import Window
@@ -48,7 +48,8 @@ def judge(losses: Losses, usual: Usual, neighbours: Any) -> Verdict:
     baseline_db = np.where(np.isnan(usual.baseline_db), LATELY.least(loss_db), usual.baseline_db)
     edge_db = shapes.edges(losses)
     shift_db = shift_to(_latest_in_hour(edge_db), usual.baseline_db, usual.step_db)
-    baseline_db, step_db = baseline_db + shift_db, usual.step_db + shift_db
+    step_db = lasting_loss(baseline_db, usual.due_db, usual.step_db) + shift_db
+    baseline_db = baseline_db + shift_db
     fade_db, peak_fade_db = loss_db - baseline_db, losses.high_db - baseline_db
 
     terms = shapes.rain_terms(fade_db, loss_db, usual.spread_db)
@@ -57,7 +58,7 @@ def judge(losses: Losses, usual: Usual, neighbours: Any) -> Verdict:
     bursts_db = Window(-18, 0).most(HOUR_AROUND.std_about_line(loss_db))
     is_smooth = bursts_db <= usual.spread_db + 0.1 + np.where(is_daily, 0.05 * usual.daily_db, 0)
     may_be_rain = (
-        (HOUR_AROUND.most(fade_db) >= _LEAST_RAIN_DB)
+        (HOUR_AROUND.most(fade_db) >= _LEAST_RAIN_DB + shapes.rounding_db(losses, HOUR_AROUND))
         & ~is_smooth
         & (_AROUND_EDGE.count(np.isfinite(edge_db)) == 0)
     )

@@ -11,6 +11,7 @@ HOURS = 168
 STEP_DB = 2.5
 # The fields of an hour. A shift is a lasting change of level, which applies from its hour on.
 _HOUR, _MEAN, _SPREAD, _SHIFT, _IS_DRY = range(5)
+_HELD_HOURS = 24  # ducting lifts a level for a night, but not for a day
 _BASELINE_HOURS = 48
 _BASELINE_SHARE = 0.4  # under the median, since rain only ever adds loss
 # What a new link is assumed to do until its own hours outweigh these.
@@ -31,13 +32,16 @@ class Usual(NamedTuple):
 
     baseline_db: Floats  # the dry loss, with any lasting step in it; NaN in a link's first hour
     spread_db: Floats  # of the periods' means within an hour
-    step_db: Floats  # what lasting steps have cost in the week
+    step_db: Floats  # the lasting loss
+    best_db: Floats  # the lowest loss ever held; NaN in a link's first day
+    due_db: Floats  # the planned loss, or else the best
     daily_db: Floats  # the dry fade that came at this hour on two of the last days
     day_low_db: Floats  # the lowest loss of the last day
     levels_db: Floats  # of the last hours, as if each step had always been there; NaN if not steady
 
 
-def recall(history: Singles, hour: int) -> Usual:
+def recall(history: Singles, hour: int, best_db: Floats, planned_db: Floats) -> Usual:
+    """With each link's best loss so far, which outlives the week, and its planned one. NaN if unknown."""
     wanted = np.arange(hour - HOURS, hour)
     past = history[:, :, wanted % HOURS].astype(np.float64)
     past = np.where(past[:, _HOUR, None] == wanted, past, np.nan)
@@ -53,14 +57,30 @@ def recall(history: Singles, hour: int) -> Usual:
     daily_db = np.sort(np.nan_to_num(days_db[:, :, 0] - lows_db))[:, -2]
 
     is_steady = past[:, _SPREAD] <= 2 * spread_db[:, None] + 0.1
+    baseline_db = quantile(level_db[:, -_BASELINE_HOURS:], _BASELINE_SHARE)
+    stepped_db = np.maximum(since_db.max(axis=1), 0)
+    best_db = np.where(np.isnan(best_db) & (stepped_db > 0), baseline_db - stepped_db, best_db)
+    lately_db = past[:, _MEAN, -_BASELINE_HOURS:]
+    is_held = np.isfinite(lately_db).sum(axis=1) >= _HELD_HOURS
+    best_db = np.fmin(best_db, np.where(is_held, quantile(lately_db, _BASELINE_SHARE), np.nan))
+    due_db = np.where(np.isnan(planned_db), best_db, planned_db)
+    # A step that has ebbed away slowly is undone too.
+    stepped_db = np.fmin(stepped_db, np.maximum(baseline_db - best_db, 0))
     return Usual(
-        baseline_db=quantile(level_db[:, -_BASELINE_HOURS:], _BASELINE_SHARE)[:, None],
+        baseline_db=baseline_db[:, None],
         spread_db=spread_db[:, None],
-        step_db=np.maximum(since_db.max(axis=1), 0)[:, None],
+        step_db=lasting_loss(baseline_db, due_db, stepped_db)[:, None],
+        best_db=best_db[:, None],
+        due_db=due_db[:, None],
         daily_db=daily_db[:, None],
         day_low_db=lows_db[:, -1:],
         levels_db=np.where(is_steady, level_db, np.nan)[:, -_SETTLED_HOURS:],
     )
+
+
+def lasting_loss(baseline_db: Floats, due_db: Floats, stepped_db: Floats) -> Floats:
+    """How far the dry level is under what is due, however it got there, or else what steps have cost."""
+    return np.where(baseline_db - due_db >= STEP_DB, baseline_db - due_db, stepped_db)
 
 
 def shift_to(level_db: Floats, baseline_db: Floats, step_db: Floats) -> Floats:

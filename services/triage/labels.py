@@ -11,7 +11,8 @@ from swaywatch.services.triage.history import recall, remember
 from swaywatch.services.triage.neighbours import find_neighbours
 from swaywatch.services.triage.periods import MEASURES, Table
 from swaywatch.services.triage.shapes import Losses
-from swaywatch.shared.arrays import Ints, Singles
+from swaywatch.services.triage.windows import rounded
+from swaywatch.shared.arrays import Floats, Ints, Singles
 from swaywatch.shared.messages.levels import LevelCause, Route
 from swaywatch.shared.rain import rain_law
 
@@ -32,14 +33,20 @@ class Hour(NamedTuple):
 
 
 def label_periods(
-    periods: Table, history: Singles, routes: Sequence[Route], start: int = FIRST, stop: int = LAST
+    periods: Table,
+    history: Singles,
+    routes: Sequence[Route],
+    start: int = FIRST,
+    stop: int = LAST,
+    best_db: Floats | None = None,
 ) -> Table:
     """A LABEL for each period from `start` to before `stop`, in order of time. Adds whole hours to `history`.
 
-    `periods` must hold all from BACK before the hour of `start` to AHEAD after `stop`.
+    `periods` must hold all from BACK before the hour of `start` to AHEAD after `stop`. `best_db` has the
+    lowest loss that each link has ever held, and is kept up to date.
     """
     parts = [np.empty(0, LABEL)]
-    for verdict, rows, cells in judge_hours(periods, history, routes, start, stop):
+    for verdict, rows, cells in judge_hours(periods, history, routes, start, stop, best_db):
         part = np.empty(len(rows), LABEL)
         part["row"], part["cause"], part["step_db"] = rows, verdict.cause[cells], verdict.step_db[cells]
         part["fade_db"], part["peak_fade_db"] = verdict.fade_db[cells], verdict.peak_fade_db[cells]
@@ -59,9 +66,16 @@ def label_periods(
 
 
 def judge_hours(
-    periods: Table, history: Singles, routes: Sequence[Route], start: int, stop: int
+    periods: Table,
+    history: Singles,
+    routes: Sequence[Route],
+    start: int,
+    stop: int,
+    best_db: Floats | None = None,
 ) -> Iterator[Hour]:
     neighbours = find_neighbours(routes)
+    best_db = np.full(len(routes), np.nan) if best_db is None else best_db
+    planned_db = rounded(-np.array([route.planned_level_dbm for route in routes], np.float64))
     order = np.argsort(periods["period"], kind="stable")
     times = periods["period"][order]
     hours = np.unique(times[times < stop] // PERIODS_IN_HOUR)
@@ -74,12 +88,12 @@ def judge_hours(
         grid[:, row, window["period"] - begin + BACK] = [window[name] for name in MEASURES]
 
         past = history[links]
-        usual = recall(past, hour)
+        usual = recall(past, hour, best_db[links], planned_db[links])
         near = neighbours if neighbours is None or len(links) == len(routes) else neighbours[links][:, links]
         verdict = judge(Losses(*grid), usual, near)
         if end <= stop:
             remember(past, hour, usual, verdict.loss_db, verdict.is_dry, verdict.edge_shift_db)
-            history[links] = past
+            history[links], best_db[links] = past, usual.best_db[:, 0]
         due = (window["period"] >= max(begin, start)) & (window["period"] < min(end, stop))
         yield Hour(verdict, around[due], (row[due], window["period"][due] - begin))
 

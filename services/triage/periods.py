@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from swaywatch.services.triage.windows import ratio, rounded, std_about_line
+from swaywatch.services.triage.windows import LEAST_DB, ratio, rounded, std_about_line
 from swaywatch.shared.arrays import Flags, Floats, Ints, Singles
 from swaywatch.shared.messages.levels import PERIOD_S
 
@@ -96,6 +96,9 @@ def _losses(polls: Polls, powers: Floats) -> tuple[Floats, Floats, Floats, Flags
     # Power control sends the most when the least arrives.
     low_db = rise_db + np.nan_to_num(tsl_min - tsl) - rsl_max
     high_db = rise_db + np.nan_to_num(tsl_max - tsl) - rsl_min
+    # Rounding can make an interval's extremes equal. They are kept apart, which tells it from a lone poll.
+    is_interval = np.isfinite(polls.reading("rsl_min_dbm", RECEIVED_DBM))
+    low_db = np.where(is_interval & (low_db == high_db), low_db - LEAST_DB, low_db)
     return rise_db - rsl, low_db, high_db, no_signal | (polls.reading("unavailable_s", _UNAVAILABLE_S) > 0)
 
 

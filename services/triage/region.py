@@ -27,6 +27,7 @@ class Member(msgspec.Struct):
     periods: Table = msgspec.field(default_factory=lambda: np.empty(0, PERIOD))
     powers: Floats = msgspec.field(default_factory=lambda: new_powers(1))
     history: Singles = msgspec.field(default_factory=lambda: new_history(1))
+    best_db: Floats = msgspec.field(default_factory=lambda: np.full(1, np.nan))
 
 
 class Region(msgspec.Struct):
@@ -84,10 +85,12 @@ class Region(msgspec.Struct):
             return []
         periods = np.concatenate([member.periods for member in members])
         history = np.concatenate([member.history for member in members])
-        labels = label_periods(periods, history, [member.route for member in members], self.labelled, stop)
+        best_db = np.concatenate([member.best_db for member in members])
+        routes = [member.route for member in members]
+        labels = label_periods(periods, history, routes, self.labelled, stop, best_db)
         self.labelled = stop
-        for member, past in zip(members, history, strict=True):
-            member.history[0] = past
+        for member, past, best in zip(members, history, best_db, strict=True):
+            member.history[0], member.best_db[0] = past, best
             member.periods = member.periods[member.periods["period"] >= stop - stop % PERIODS_IN_HOUR - BACK]
         places = periods[labels["row"]][["link", "period"]].tolist()
         figures = labels[["cause", "fade_db", "peak_fade_db", "rain_mm_h"]].tolist()

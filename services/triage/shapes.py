@@ -82,6 +82,11 @@ def flutters(losses: Losses, baseline_db: Floats) -> Flags:
     return lasts | (fits & (_NEARBY.count(lasts) > 0))
 
 
+def rounding_db(losses: Losses, window: Window) -> Floats:
+    """1 where the levels are in whole dB, so that a steady one may flicker by as much. Elsewhere 0."""
+    return (window.count(losses.high_db % 1 > 0) == 0).astype(np.float64)
+
+
 def edges(losses: Losses) -> Floats:
     """The new loss, at each period that divides two flat half hours at different levels. Elsewhere NaN."""
     mean_db = losses.mean_db
@@ -93,9 +98,10 @@ def edges(losses: Losses) -> Floats:
     if not is_edge.any():
         return np.full_like(mean_db, np.nan)
     for side in (_BEFORE, _AFTER):
-        is_flat = side.most(mean_db) - side.least(mean_db) <= 0.5 + 0.05 * jump_db
+        flicker_db = rounding_db(losses, side) * (jump_db >= STEP_DB)
+        is_flat = side.most(mean_db) - side.least(mean_db) <= np.maximum(0.5 + 0.05 * jump_db, flicker_db)
         # Two lone polls can agree by chance in rain. Two intervals' minima and maxima hardly do.
-        is_narrow = side.most(losses.high_db) - side.least(losses.low_db) <= 1.2 + 0.05 * jump_db
+        is_narrow = side.most(losses.high_db) - side.least(losses.low_db) <= 1.2 + 0.05 * jump_db + flicker_db
         has_extremes = side.count(losses.high_db > losses.low_db) >= 2
         is_edge &= is_flat & ((side.count(np.isfinite(mean_db)) >= 5) | (has_extremes & is_narrow))
     return np.where(is_edge, after_db, np.nan)

@@ -10,6 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from swaywatch.shared.arrays import Flags, Floats
 
 _STEPS_PER_DB = 128
+LEAST_DB = 1 / _STEPS_PER_DB
 
 
 def rounded(values: Floats) -> Floats:

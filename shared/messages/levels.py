@@ -57,6 +57,7 @@ PROPERTIES = {
     "site_0_lon_deg": ("site_0_lon", "site_a_longitude"),
     "site_1_lat_deg": ("site_1_lat", "site_b_latitude"),
     "site_1_lon_deg": ("site_1_lon", "site_b_longitude"),
+    "planned_level_dbm": ("planned_rsl_dbm", "planned_rsl", "expected_rsl", "nominal_rsl", "design_rsl"),
 }
 IDENTITY = {
     "link": ("link_id", "cml_id", "id", "name", "uuid", "link_name"),
@@ -88,6 +89,7 @@ class Route(msgspec.Struct, frozen=True, kw_only=True):
     site_0_lon_deg: float | None = None
     site_1_lat_deg: float | None = None
     site_1_lon_deg: float | None = None
+    planned_level_dbm: float | None = None  # received in clear sky, at the link's first transmitted level
 
     def __post_init__(self) -> None:
         for name, (least, most) in _LIMITS.items():
@@ -99,6 +101,7 @@ class Route(msgspec.Struct, frozen=True, kw_only=True):
 _LIMITS = {
     "frequency_ghz": (1, 300),
     "length_km": (0.001, 1000),
+    "planned_level_dbm": (-120, -1),
     **{f"site_{end}_lat_deg": (-90, 90) for end in "01"},
     **{f"site_{end}_lon_deg": (-180, 360) for end in "01"},
 }

@@ -1999,6 +1999,11 @@ components:
           - {type: number}
           - {type: 'null'}
           default: null
+        planned_level_dbm:
+          anyOf:
+          - {type: number}
+          - {type: 'null'}
+          default: null
         v:
           enum: [1]
           default: 1

@@ -23,6 +23,7 @@ WIDTH = BACK + PERIODS_IN_HOUR + AHEAD
 _AROUND_EDGE = Window(-12, 6)
 _CALM_MPS = 2.5
 _LEAST_RAIN_DB = 0.5
+_ROUNDING_STD = 12**-0.5  # of a step: rounding makes stairs of a smooth fade
 _BENDING_DB = 2.0
 _UNEXPLAINED_DB = 3.0
 _BLACKOUT_DB = 20.0
@@ -56,9 +57,11 @@ def judge(losses: Losses, usual: Usual, neighbours: Any) -> Verdict:
     is_daily = usual.daily_db >= _BENDING_DB
     # The sun and dew move a level slowly and smoothly. Rain comes in bursts.
     bursts_db = Window(-18, 0).most(HOUR_AROUND.std_about_line(loss_db))
+    rounding_db = shapes.rounding_db(losses, HOUR_AROUND)
+    bursts_db = bursts_db - _ROUNDING_STD * rounding_db
     is_smooth = bursts_db <= usual.spread_db + 0.1 + np.where(is_daily, 0.05 * usual.daily_db, 0)
     may_be_rain = (
-        (HOUR_AROUND.most(fade_db) >= _LEAST_RAIN_DB + shapes.rounding_db(losses, HOUR_AROUND))
+        (HOUR_AROUND.most(fade_db) >= _LEAST_RAIN_DB + rounding_db)
         & ~is_smooth
         & (_AROUND_EDGE.count(np.isfinite(edge_db)) == 0)
     )

@@ -3,6 +3,7 @@
 import unicodedata
 
 import numpy as np
+import polars as pl
 import pytest
 import xlsxwriter
 from hypothesis import given, settings
@@ -119,7 +120,7 @@ def test_the_wind_tables_columns_can_be_named(file, tmp_path):
     with pytest.raises(InputError, match="--column wind_time=NAME"):
         triage_file(levels, wind, NO_HINTS, tmp_path / "out")
     triage_file(levels, wind, Hints(columns={"wind_time": "MESS_DATUM", "wind_mps": "F"}), tmp_path / "out")
-    assert (tmp_path / "out/hops.csv").read_text().strip().endswith(",7.5")
+    assert pl.read_csv(tmp_path / "out/hops.csv")["wind_otherwise_mps"].item() == 7.5
 
 
 @pytest.mark.parametrize(

@@ -14,8 +14,14 @@ app = typer.Typer()
 @app.command()
 @reading_flags(*TABLE_FLAGS)
 def triage(
-    levels: Annotated[Path, typer.Argument(help="A table with time, link_id, rsl_dbm and tsl_dbm.")],
+    levels: Annotated[
+        Path, typer.Argument(help="A table with time, link_id, rsl_dbm and tsl_dbm, or a folder of them.")
+    ],
     out: o.OutFolder,
+    more: Annotated[list[Path] | None, typer.Argument(help="Further tables or folders.")] = None,
+    inventory: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="An inventory sheet with each link's planned level.")
+    ] = None,
     wind: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A table with time, wind_mps and perhaps link_id.")
     ] = None,
@@ -24,4 +30,4 @@ def triage(
     """Name the cause of each fade from polled levels alone, and rank the hops for an IMU or a visit."""
     from swaywatch.cli.triage.run import triage_file
 
-    triage_file(levels, wind, hints, out)
+    triage_file(levels, wind, hints, out, more or (), inventory)

@@ -43,9 +43,12 @@ def verdict(periods: pl.DataFrame, hops: pl.DataFrame) -> str:
     said += [f"{hop['hop']}: {_finding(hop)}." for hop in advised.head(_MOST_NAMED).to_dicts()]
     if unknown := int((2 * hops["unknown_h"] > hops["hours"]).sum()):
         said.append(f"For {unknown}, the cause is mostly unknown.")
-    hours = np.unique(periods["start_s"].filter(~is_wild(periods["start_s"].to_numpy())) // 3600)
-    gaps_h = int(np.ptp(hours)) + 1 - len(hours)
-    said.append(f"The levels cover {len(hours):,} h" + f", with gaps of {gaps_h:,} h" * bool(gaps_h) + ".")
+    start_s = periods["start_s"].to_numpy()
+    start_s = start_s[~is_wild(start_s)]
+    gaps_h = int((np.diff(np.unique(start_s // 3600)) - 1).sum())
+    hours = (np.ptp(start_s) + PERIOD_S) / 3600 - gaps_h
+    covered = f"The levels cover {hours:,.{int(hours < 10)}f} h"
+    said.append(covered + f", with gaps of {gaps_h:,} h" * bool(gaps_h) + ".")
     if unplanned := periods.filter(~pl.col("is_planned"))["hop"].n_unique():
         said.append(f"With no planned level for {unplanned:,}, a loss from before then cannot show.")
     return " ".join(said)

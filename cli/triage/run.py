@@ -2,11 +2,14 @@
 
 import dataclasses
 import itertools
+from collections.abc import Sequence
 from pathlib import Path
 
+import msgspec
 import numpy as np
 import polars as pl
 
+from swaywatch.admin.inventory.rows import read_entries
 from swaywatch.cli.outputs import staged
 from swaywatch.cli.reading import print_notes
 from swaywatch.cli.triage.levels import LevelFile, read_levels
@@ -17,6 +20,7 @@ from swaywatch.services.triage.causes import CAUSES
 from swaywatch.services.triage.history import new_history
 from swaywatch.services.triage.labels import label_periods
 from swaywatch.services.triage.periods import Polls, Table, new_powers, period_starts, summarise
+from swaywatch.shared.errors import InputError
 from swaywatch.shared.messages.levels import PERIOD_S, LevelCause, LevelLabel
 from swaywatch.shared.recordings.hints import Hints
 from swaywatch.shared.spreadsheets import escape_cell
@@ -25,9 +29,18 @@ _CAUSES = pl.Series("cause", [cause.value for cause in CAUSES])
 _POLLS_AT_ONCE = 500_000
 
 
-def triage_file(levels: Path, wind: Path | None, hints: Hints, out: Path) -> None:
+def triage_file(
+    levels: Path,
+    wind: Path | None,
+    hints: Hints,
+    out: Path,
+    more: Sequence[Path] = (),
+    inventory: Path | None = None,
+) -> None:
     own = {ours: theirs for ours, theirs in hints.columns.items() if wind is None or ours not in WIND_COLUMNS}
-    file = read_levels(levels, dataclasses.replace(hints, columns=own))
+    file = read_levels(levels, dataclasses.replace(hints, columns=own), more)
+    if inventory is not None:
+        file = _with_plans(file, inventory)
     if wind is not None:
         file = with_wind(file, wind, hints)
     print_notes(file.notes)
@@ -37,12 +50,31 @@ def triage_file(levels: Path, wind: Path | None, hints: Hints, out: Path) -> Non
         _row_labels(file, periods).write_csv(folder / "labels.csv")
         _escaped(periods.select(LevelLabel.__struct_fields__), "link").write_csv(folder / "periods.csv")
         _escaped(hops, "hop", "link").write_csv(folder / "hops.csv")
-        page = render_report(levels.name, periods, hops, file.notes)
+        page = render_report(levels.name + f" and {len(more)} more" * bool(more), periods, hops, file.notes)
         pages = ["triage.html"] if _is_of_another(out / "report.html") else ["triage.html", "report.html"]
         for name in pages:
             (folder / name).write_bytes(page)
     print(verdict(periods, hops))
     print(f"Wrote labels.csv, periods.csv, hops.csv and {' and '.join(pages)} to {out}")
+
+
+def _with_plans(file: LevelFile, inventory: Path) -> LevelFile:
+    """The inventory's planned level of each link, by its full name or else its id."""
+    entries, notes = read_entries(inventory)
+    found = [
+        entries.get(link) or entries.get(id_) or {} for link, id_ in file.links["link", "link_id"].rows()
+    ]
+    if not any(found):
+        raise InputError(
+            f"{inventory}: it has none of the levels' links, such as {file.links['link'][0][:60]!r}"
+        )
+    routes = [
+        msgspec.structs.replace(
+            route, planned_level_dbm=entry.get("planned_level_dbm", route.planned_level_dbm)
+        )
+        for route, entry in zip(file.routes, found, strict=True)
+    ]
+    return file._replace(routes=routes, notes=file.notes + notes)
 
 
 def _is_of_another(page: Path) -> bool:

@@ -5,7 +5,9 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from swaywatch.cli.triage.levels import LINK, TIME, LevelFile, unreadable_notes
+from swaywatch.cli.triage.exports import unreadable_notes
+from swaywatch.cli.triage.levels import LevelFile
+from swaywatch.cli.triage.names import LINK, TIME
 from swaywatch.services.triage.periods import WIND_MPS
 from swaywatch.shared.errors import InputError
 from swaywatch.shared.messages.levels import READINGS

@@ -14,8 +14,11 @@ from swaywatch.shared.messages.links import check_id
 from swaywatch.shared.rain import Polarisation
 
 PERIOD_S = 300
-# RFC 8561 and ONF TR-532 both keep their minima and maxima over this long.
+# Management systems and ONF TR-532 keep their minima and maxima over this long, and over a day.
 INTERVAL_S = 900
+LONGEST_INTERVAL_S = 3600
+# RFC 8561's run since their last reset, in no bins.
+RUNNING_EXTREMES = ("minrltm", "maxrltm", "mintltm", "maxtltm")
 MAX_RECORD_BYTES = 1_048_576
 MAX_POLLS_IN_RECORD = 10_000
 
@@ -26,6 +29,7 @@ READINGS = {
         "rssi_dbm",
         "rssi",
         "rsl_avg",
+        "rsl_inst",
         "actual-received-level",
         "rx-level-cur",
         "rx-level-avg",
@@ -36,6 +40,7 @@ READINGS = {
         "tsl",
         "tx_power_dbm",
         "tsl_avg",
+        "tsl_inst",
         "actual-transmitted-level",
         "tx-level-cur",
         "tx-level-avg",
@@ -49,7 +54,7 @@ READINGS = {
     "wind_mps": ("wind_speed_mps",),
 }
 PROPERTIES = {
-    "frequency_ghz": ("frequency", "tx-frequency", "rx-frequency", "frequency_mhz", "frequency_khz"),
+    "frequency_ghz": ("frequency", "rx-frequency", "tx-frequency", "frequency_mhz", "frequency_khz"),
     "length_km": ("pathlength",),
     "length_m": ("length",),
     "polarisation": ("polarization",),
@@ -64,6 +69,7 @@ IDENTITY = {
     "sublink": ("sublink_id", "channel_id", "direction"),
     "time_s": ("time", "timestamp", "datetime", "start_time"),
     "end_time_s": ("period-end-time",),
+    "interval": ("granularity-period",),
 }
 
 Series = float | list[float | None] | None
@@ -175,6 +181,16 @@ def as_polarisation(text: str) -> Polarisation | None:
     return "H" if word in ("h", "horizontal") else "V" if word in ("v", "vertical") else None
 
 
+def interval_s(text: str) -> float | None:
+    """Of '15-Minute', '900' or ONF's 'GRANULARITY_PERIOD_TYPE_PERIOD-24-HOURS'. None if it names none."""
+    found = re.search(r"(?:^|[^0-9:.])([0-9]{1,6})(?:\.0*)?[-_ ]*(s|m|h|d|$)[a-z() ]*$", text.lower().strip())
+    if not found:
+        return 86_400 if text.lower().strip() in ("day", "daily") else None
+    count = int(found[1])
+    bare_s = 1 if count >= 300 and count != 1440 else 60
+    return count * {"s": 1, "m": 60, "h": 3600, "d": 86_400, "": bare_s}[found[2]]
+
+
 def link_name(link: str, sublink: str | None) -> str:
     return f"{link}/{sublink}" if sublink else link
 
@@ -186,7 +202,7 @@ def decode_levels(value: bytes) -> Levels:
     try:
         given = msgspec.json.decode(value.removeprefix(b"\xef\xbb\xbf"), type=dict[str, Any])
         # Of two names for one field the first wins. RFC 7951 writes decimals as strings, hence not strict.
-        fields = {_FIELDS.get(plain_name(name)): item for name, item in reversed(given.items())}
+        fields = {_FIELDS.get(name): item for name, item in reversed(_usable(given))}
         known = {name: item for name, item in fields.items() if name and item is not None}
         if not fields.keys() & READINGS:
             raise InputError(f"there is no level in it, such as rsl_dbm, but only: {', '.join(given)}")
@@ -195,13 +211,28 @@ def decode_levels(value: bytes) -> Levels:
         raise InputError(f"not a record of levels: {problem}") from None
 
 
+def _usable(given: dict[str, Any]) -> list[tuple[str, Any]]:
+    """By their plain names, without those that a better one replaces."""
+    items = [(plain_name(name), item) for name, item in given.items()]
+    known = {name for name, item in items if item is not None}
+    unused = ["txfrequency"] * ("rxfrequency" in known)
+    if any(_FIELDS.get(name) == "rsl_dbm" for name in known):
+        unused += RUNNING_EXTREMES
+    return [(name, item) for name, item in items if name not in unused]
+
+
 def _in_own_units(fields: dict[str, Any]) -> dict[str, Any]:
+    length_s = interval_s(str(fields.get("interval", ""))[-200:]) or INTERVAL_S
+    if length_s > LONGEST_INTERVAL_S:
+        raise InputError(
+            f"its interval lasts {length_s / 3600:g} h, which shows no cause; send those of 15 minutes"
+        )
     if isinstance(fields.get("link"), str | int):
         fields["link"] = link_name(str(fields["link"]), str(fields.get("sublink", "")))
     if "time_s" in fields:
         fields["time_s"] = _seconds(fields["time_s"], 0)
     elif "end_time_s" in fields:
-        fields["time_s"] = _seconds(fields["end_time_s"], INTERVAL_S)
+        fields["time_s"] = _seconds(fields["end_time_s"], length_s)
     if "frequency_ghz" in fields:
         fields["frequency_ghz"] = in_ghz(float(fields["frequency_ghz"]))
     if "length_m" in fields:
@@ -211,7 +242,7 @@ def _in_own_units(fields: dict[str, Any]) -> dict[str, Any]:
     return fields
 
 
-def _seconds(time: Any, earlier_s: int) -> Any:
+def _seconds(time: Any, earlier_s: float) -> Any:
     if isinstance(time, list):
         return [_seconds(item, earlier_s) for item in time]
     if isinstance(time, str) and ":" in time:

@@ -23,6 +23,8 @@ from swaywatch.shared.recordings.track import Track
 from swaywatch.shared.recordings.whole import read_whole
 
 _MAIN = ("gyro", "accel", "rssi")
+# A logger starts and stops its sensors within this of each other.
+_STARTS_APART_S = 1.0
 _OWN_RADIO = re.compile("(?i)wi-?fi|wlan|bluetooth|beacon")
 
 
@@ -37,7 +39,12 @@ def read_rows(path: Path, hints: Hints, remarks: Remarks, sensors: Collection[st
     unshared = {track.source.title: _series(track, remarks) for track in others}
     series, adds_gravity = dict(unshared), None
     lead.beside = list(series.values())
+    start_s, end_s = np.inf, -np.inf
     for rows in lead:
+        start_s, end_s = (
+            rows.columns["time_s"].min(initial=start_s),
+            rows.columns["time_s"].max(initial=end_s),
+        )
         for title, other in series.items():
             columns = resampled(other, rows.columns["time_s"])
             if any(np.isfinite(column).any() for column in columns.values()):
@@ -54,6 +61,16 @@ def read_rows(path: Path, hints: Hints, remarks: Remarks, sensors: Collection[st
         for title, other in unshared.items()
         if other
     ]
+    for track in others:
+        title = track.source.title
+        if title not in unshared and not set(_MAIN).isdisjoint(track.sensors):
+            own_s = max((time_s for time_s, _ in series[title].values()), key=len)
+            left_s = max(start_s - own_s[0], 0) + max(own_s[-1] - end_s, 0)
+            if left_s > _STARTS_APART_S:
+                remarks.warnings.append(
+                    f"{lead.source.title} covers only {end_s - start_s:.1f} s, so {left_s:.1f} s of {title} "
+                    "were not used, and nothing is known of that time"
+                )
 
 
 def _series(track: Track, remarks: Remarks) -> Series:

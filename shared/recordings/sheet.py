@@ -9,8 +9,8 @@ from typing import NamedTuple
 import polars as pl
 
 from swaywatch.shared.errors import InputError
-from swaywatch.shared.recordings import binary
-from swaywatch.shared.recordings.cells import Style, as_text, decimal_mark, typed_unit
+from swaywatch.shared.recordings import binary, monitoring
+from swaywatch.shared.recordings.cells import Style, as_text, decimal_mark, is_no_value, typed_unit
 from swaywatch.shared.recordings.delimited import (
     SEPARATORS,
     Record,
@@ -51,7 +51,8 @@ class _Body:
     """What the first rows below the header say of all."""
 
     def __init__(self, rows: list[list[str]], mark: str | None) -> None:
-        self._rows, self.decimal_mark = [row for row in rows if any(row)][:_ROWS_FOR_UNITS], mark
+        self.first_rows = [row for row in rows if any(row)]
+        self._rows, self.decimal_mark = self.first_rows[:_ROWS_FOR_UNITS], mark
         self.assumed: list[str] = []
 
     def unit_of(self, column: int) -> str | None:
@@ -100,6 +101,13 @@ class Sheet:
     def assumed(self) -> list[str]:
         """Once its rows have been read."""
         return self._body.assumed
+
+    def sample(self, column: int) -> pl.Series:
+        """Its first cells that are not empty."""
+        cells = as_text(
+            pl.Series([row[column] for row in self._body.first_rows if column < len(row)], dtype=pl.String)
+        )
+        return cells.filter(~is_no_value(cells))
 
     def style_of(self, column: int) -> Style:
         return Style(self.headings[column].unit, self._body.decimal_mark)
@@ -157,16 +165,16 @@ class Sheet:
                 yield Chunk(cells, progress)
 
 
-def tables_in(path: Path) -> list[Source]:
+def tables_in(path: Path | Source) -> list[Source]:
     """Every table of a folder, an archive or a workbook. Any other file is one table."""
     return [
         table
-        for file in files_in(Source(path))
+        for file in files_in(path if isinstance(path, Source) else Source(path))
         for table in (binary.sheets_of(file) if form_of(file) is Form.WORKBOOK else [file])
     ]
 
 
-def open_best_sheet(path: Path, score: Score) -> Sheet:
+def open_best_sheet(path: Path | Source, score: Score) -> Sheet:
     """Of several tables, the first whose header scores highest."""
     sheets, problems = [], []
     for source in tables_in(path):
@@ -200,6 +208,11 @@ def _open_text(source: Source, score: Score) -> Sheet:
     first = next(blocks, None)
     if first is None or not first.text.strip():
         raise InputError(f"{source}: the file is empty")
+    if monitoring.is_json(first):
+        frame = monitoring.read_prometheus(source, itertools.chain([first], blocks))
+        return _open_typed(source, frame.lazy(), frame.columns, len(frame), [])
+    blocks = monitoring.as_table(first, blocks)
+    first = next(blocks)
     lines = first.text.split("\n", HEADER_WITHIN_LINES + 10)[:-1]
     marks = [mark for mark in SEPARATORS if mark in ",;" or any(mark in line for line in lines)]
     cuts = {mark: [split_line(line, mark) for line in lines] for mark in marks}
@@ -298,7 +311,11 @@ def _open_typed(source: Source, frame: pl.LazyFrame, names: list[str], rows: int
         for cells, _progress in read(list(range(len(names))), ()):
             yield from _as_records(pl.DataFrame(map(as_text, cells.drop("line"))), cells["line"][0])
 
-    return Sheet(source, _Header(names, 0, 1), titles, read, read_records)
+    with binary.naming_damage(source, "a table"):
+        first = pl.DataFrame(map(as_text, frame.head(HEADER_WITHIN_LINES).collect()))
+    body = _Body([], None)
+    body.first_rows = [list(row) for row in first.rows()]
+    return Sheet(source, _Header(names, 0, 1), titles, read, read_records, body)
 
 
 def _as_records(cells: pl.DataFrame, first_line: int) -> Iterator[Record]:
@@ -307,7 +324,7 @@ def _as_records(cells: pl.DataFrame, first_line: int) -> Iterator[Record]:
 
 def _find_header(cuts: dict[str, list[list[str]]], score: Score) -> _Header:
     """`cuts` has the first lines as each separator cuts them."""
-    best, best_rank = None, (0, False)
+    best, best_rank, exact_at = None, (0, False), None
     for separator, rows in cuts.items():
         for at, row in enumerate(rows[:HEADER_WITHIN_LINES]):
             if len(row) > MAX_COLUMNS + 1 or sum(map(is_number, row)) * 2 >= len(row):
@@ -325,9 +342,10 @@ def _find_header(cuts: dict[str, list[list[str]]], score: Score) -> _Header:
             slack = int(separator != " " or len(names) > 1)
             rank = found, any(map(is_number, below)) and abs(len(below) - len(names)) <= slack
             # Spaces cut long headings into many words, which may score higher than the headings do.
-            is_torn = separator == " " and best_rank[1] and not rank[1]
+            is_torn = separator == " " and best_rank[1] and (not rank[1] or at == exact_at)
             if rank > best_rank and not is_torn:
                 best, best_rank = _Header(names, at, at + taken, separator), rank
+                exact_at = at if len(below) == len(names) > 1 and separator != " " else None
     return best or _header_by_shape(cuts)
 
 

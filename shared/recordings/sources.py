@@ -83,7 +83,7 @@ def form_of(source: Source) -> Form:
     return Form.ARRAYS if all(name.endswith(".npy") for name in names) else Form.ARCHIVE
 
 
-def files_in(source: Source, suffixes: Set[str] = TABLE_SUFFIXES) -> list[Source]:
+def files_in(source: Source, suffixes: Set[str] = TABLE_SUFFIXES, most: int = MAX_PARTS) -> list[Source]:
     """The files of a folder or an archive that may hold tables, or else the file itself."""
     form = form_of(source)
     if form is Form.FOLDER:
@@ -102,8 +102,8 @@ def files_in(source: Source, suffixes: Set[str] = TABLE_SUFFIXES) -> list[Source
         return [source]
     if not found:
         raise InputError(f"{source}: it holds no CSV, text, Excel or Parquet file")
-    if len(found) > MAX_PARTS:
-        raise InputError(f"{source}: it holds {len(found)} tables, and the limit is {MAX_PARTS}")
+    if len(found) > most:
+        raise InputError(f"{source}: it holds {len(found)} tables, and the limit is {most}")
     return found
 
 

@@ -27,7 +27,8 @@ from swaywatch.shared.recordings.cells import Unreadable, as_ids, as_numbers, as
 from swaywatch.shared.recordings.headings import Heading, parse_heading
 from swaywatch.shared.recordings.hints import NO_HINTS, Hints
 from swaywatch.shared.recordings.sheet import Sheet, open_best_sheet
-from swaywatch.shared.recordings.times import Clock
+from swaywatch.shared.recordings.sources import Source
+from swaywatch.shared.recordings.times import Clock, are_times
 from swaywatch.shared.recordings.units import factor_between
 
 # Of what is read all at once. A stream has no limit.
@@ -46,6 +47,7 @@ class Field(NamedTuple):
     kind: Kind = Kind.NUMBER
     aliases: tuple[str, ...] = ()  # the best first
     required: bool = True
+    usual: tuple[float, float] | None = None  # of several columns that fit by name, one within this wins
 
 
 class Rows(NamedTuple):
@@ -65,7 +67,7 @@ class Table:
 
     def __init__(
         self,
-        path: Path,
+        path: Path | Source,
         fields: Sequence[Field],
         hints: Hints = NO_HINTS,
         like: Mapping[str, str] | None = None,
@@ -96,13 +98,31 @@ class Table:
         """What the file left open, once it has been read."""
         return self._sheet.assumed + [note for clock in self._clocks.values() for note in clock.assumed]
 
+    def others(self) -> dict[int, Heading]:
+        """The columns that no field has, by their number from 0. `take` gives them one, before reading."""
+        taken = {*self._at.values(), *date_columns(self._sheet)}
+        return {at: heading for at, heading in enumerate(self._sheet.headings) if at not in taken}
+
+    def sample(self, at: int) -> pl.Series:
+        return self._sheet.sample(at)
+
+    def fits(self, at: int, usual: tuple[float, float]) -> bool | None:
+        return _fits(self._sheet, at, usual)
+
+    def take(self, field: Field, at: int) -> None:
+        """As text, or as numbers in the column's own unit."""
+        self._fields.append(field)
+        self._at[field.name], self.headings[field.name] = at, self._sheet.headings[at]
+        if field.kind is Kind.NUMBER:
+            self._factors[field.name] = 1.0
+
     def __iter__(self) -> Iterator[Rows]:
         """Blank lines, comments and repeated headers are skipped."""
         days_at = [at for at in date_columns(self._sheet) if self._clocks and at not in self._at.values()][:1]
         numbers_at = [self._at[name] for name in self._factors]
         for cells, progress in self._sheet.chunks([*self._at.values(), *days_at], numbers_at):
             rows = Rows(cells["line"].cast(pl.Int64).to_numpy(), {}, {}, progress, {})
-            for name, kind, _, _ in self._fields:
+            for name, kind, *_ in self._fields:
                 column = cells[str(self._at[name])]
                 if kind in (Kind.TEXT, Kind.TIME_AND_TEXT):
                     rows.texts[name] = (as_ids if kind is Kind.TEXT else as_text)(column).alias(name)
@@ -204,37 +224,60 @@ def _leaf(heading: Heading) -> str | None:
     return parse_heading(found[1]).key if found else None
 
 
+def _fits(sheet: Sheet, at: int, usual: tuple[float, float]) -> bool | None:
+    """Whether half of a column's first values are numbers in that range. None if it has none yet."""
+    cells = sheet.sample(at)
+    numbers = as_numbers(pl.Series(range(len(cells))), cells, sheet.style_of(at))[0] if len(cells) else None
+    return None if numbers is None else bool(np.mean((numbers >= usual[0]) & (numbers <= usual[1])) >= 0.5)
+
+
+def _may_hold(sheet: Sheet, at: int, field: Field) -> bool:
+    if field.kind in (Kind.TIME, Kind.TIME_AND_TEXT):
+        return sheet.sample(at).is_empty() or are_times(sheet.sample(at))
+    return field.usual is None or _fits(sheet, at, field.usual) is not False
+
+
 def _choose_columns(
     sheet: Sheet, fields: Sequence[Field], hints: Hints, like: Mapping[str, str]
 ) -> tuple[dict[str, int], list[str]]:
     """Each field's column, and the fields that only their pattern found."""
     fields = [field for field in fields if field.required or hints.columns.get(field.name) != ""]
     chosen = {f.name: sheet.column_called(hints.columns[f.name]) for f in fields if f.name in hints.columns}
-    # A field's own name goes before another field's alias.
-    tries = [(f.name, f.name) for f in fields] + [(f.name, alias) for f in fields for alias in f.aliases]
-    for field, name in tries:
-        sought = parse_heading(name)
-        found = [
-            at for at, h in enumerate(sheet.headings) if h.key == sought.key and at not in chosen.values()
-        ]
-        found = found or [
-            at for at, h in enumerate(sheet.headings) if _leaf(h) == sought.key and at not in chosen.values()
-        ]
-        found = [at for at in found if sheet.headings[at].unit == sought.unit] or found
-        if found and field not in chosen:
+    guessed: list[str] = []
+
+    def free(field: Field) -> list[tuple[int, Heading]]:
+        # Prometheus's `__name__` is that of a counter, and no field's.
+        taken = {*chosen.values(), *(at for at, h in enumerate(sheet.headings) if h.text == "__name__")}
+        return (
+            []
+            if field.name in chosen
+            else [(at, h) for at, h in enumerate(sheet.headings) if at not in taken]
+        )
+
+    # A column whose values do not fit is taken last, so that the error can name it.
+    for fits in (_may_hold, lambda *_: True):
+        # A field's own name goes before another field's alias.
+        for field, name in [(f, f.name) for f in fields] + [
+            (f, alias) for f in fields for alias in f.aliases
+        ]:
+            sought = parse_heading(name)
+            found = [at for at, h in free(field) if h.key == sought.key]
+            found = found or [at for at, h in free(field) if _leaf(h) == sought.key]
+            found = [at for at in found if fits(sheet, at, field)]
+            found = [at for at in found if sheet.headings[at].unit == sought.unit] or found
             if len(found) > 1:
                 raise InputError(f"{sheet.place}: two columns are named {name}")
-            chosen[field] = found[0]
-    guessed = []
-    for field in (f.name for f in fields if f.name in like and f.name not in chosen):
-        found = [
-            at
-            for at, h in enumerate(sheet.headings)
-            if re.fullmatch(like[field], h.key) and at not in chosen.values()
-        ]
-        if len(found) == 1:
-            chosen[field] = found[0]
-            guessed.append(field)
+            if found:
+                chosen[field.name] = found[0]
+        for field in (f for f in fields if f.name in like):
+            found = [
+                at
+                for at, h in free(field)
+                if re.fullmatch(like[field.name], h.key) and fits(sheet, at, field)
+            ]
+            if len(found) == 1:
+                chosen[field.name] = found[0]
+                guessed.append(field.name)
     if missing := [field.name for field in fields if field.required and field.name not in chosen]:
         raise InputError(f"{sheet.place}: no column is named {' or '.join(missing)} in {sheet.listed()}")
     return chosen, guessed

@@ -13,6 +13,7 @@ from swaywatch.shared.recordings.sources import Source, open_bytes
 
 MAX_LINE_CHARS = 1_000_000
 _BLOCK_CHARS = 2_000_000
+_MOST_JSON_CHARS = 200_000_000
 _WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _NOT_TEXT = {
     b"PK\x03\x04": "a zip archive or an Excel workbook",
@@ -45,6 +46,9 @@ def read_blocks(path: Path | Source, legacy: bool = False) -> Iterator[Block]:
         errors = "surrogateescape" if legacy and encoding == "utf-8-sig" else "replace"
         reader, line = io.TextIOWrapper(stream, encoding, errors), 1
         while text := reader.read(_BLOCK_CHARS):
+            # JSON comes as one line, and is read whole.
+            if line == 1 and text.startswith('{"'):
+                text += reader.read(_MOST_JSON_CHARS)
             rest = reader.readline(MAX_LINE_CHARS)
             if len(rest) == MAX_LINE_CHARS:
                 line += text.count("\n")

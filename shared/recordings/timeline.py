@@ -1,5 +1,6 @@
 """Gives each row of a logger's table its time: from a stamp, a counter, or its place in the file."""
 
+import itertools
 import re
 from collections.abc import Callable
 from functools import partial
@@ -22,6 +23,7 @@ _STATED_RATE = re.compile(
     r"([0-9]{1,6}(?:[.,][0-9]+)?)\s*(k?)(?:hz|\W*$)"
 )
 _TICKS = {1.0: "seconds", 1e-3: "ms", 1e-4: "ticks of 0.1 ms", 1e-6: "us", 1e-9: "ns"}
+_WHOLE, _FRACTION = "s|secs?|seconds", "[nu]s|(?:n|nano|u|micro)sec(?:ond)?s?"
 # 2015 to 2040.
 _LIKELY_DATES_S = 1.42e9, 2.21e9
 
@@ -38,6 +40,26 @@ def usual_step(values: Floats) -> float:
 def _span(time_s: Floats) -> float:
     """Of the middle rows, so that a wild stamp does not count."""
     return float(np.ptp(np.percentile(time_s, [5, 95]))) or 1e-30
+
+
+def _fractions(sheet: Sheet) -> dict[int, tuple[int, float]]:
+    """For each column of whole seconds: that of their fraction, as in ROS, and its counts in a second."""
+    found = {}
+    for (at, whole), (part_at, part) in itertools.product(
+        _named_in(sheet, _WHOLE), _named_in(sheet, _FRACTION)
+    ):
+        per_s = {"n": 1e9, "u": 1e6}[part[2][0].replace("m", "u")]
+        seconds, counts = (sheet.sample(column).cast(pl.Float64, strict=False) for column in (at, part_at))
+        # A second clock of the same name would pass 1 s, or never start again.
+        starts_again = (counts.diff() < 0).any() or seconds.n_unique() == 1
+        if whole[1] == part[1] and (seconds % 1 == 0).all() and (counts < per_s).all() and starts_again:
+            found[at] = part_at, per_s
+    return found
+
+
+def _named_in(sheet: Sheet, unit: str) -> list[tuple[int, re.Match[str]]]:
+    matches = (re.fullmatch(rf"(.*[\W_]|)({unit})\)?", h.text.lower()[:200]) for h in sheet.headings)
+    return [(at, match) for at, match in enumerate(matches) if match]
 
 
 class _Unwrapper:
@@ -71,6 +93,7 @@ class Timeline:
         stated = next(filter(None, map(_STATED_RATE.search, sheet.titles)), None)
         self._stated_hz = stated and float(stated[1].replace(",", ".")) * (1000 if stated[2] else 1)
         self._rate_hz = hints.rate_hz or self._stated_hz
+        self._fractions = _fractions(sheet)
         self._days = date_columns(sheet)[:1]
         self._read: Reader | None = None
         self._rows = 0
@@ -84,7 +107,12 @@ class Timeline:
         times, counter = self._layout.times, self._layout.counter
         if self.is_plain:
             return times[:1]
-        return [*times[:4], *self._days, *([] if counter is None else [counter])]
+        return [
+            *times[:4],
+            *(at for at, _ in self._fractions.values()),
+            *self._days,
+            *([] if counter is None else [counter]),
+        ]
 
     def read(self, cells: pl.DataFrame) -> tuple[Floats, Unreadable]:
         self._read = self._read or self._choose(cells)
@@ -92,7 +120,8 @@ class Timeline:
 
     def _choose(self, first: pl.DataFrame) -> Reader:
         """Of several stamps, the likeliest that rises from row to row. One may be only the host's."""
-        times = [at for at in self._layout.times if at in self.columns]
+        parts = [at for at, _ in self._fractions.values()]
+        times = [at for at in self._layout.times if at in self.columns and at not in parts]
         rising, problems = dict[int, float](), []
         stated: tuple[int, Floats] | None = None
         for at in times:
@@ -134,6 +163,9 @@ class Timeline:
             nonlocal unwrap
             time_s, unreadable = clock.read(cells["line"], cells[str(at)], cells[days] if days else None)
             remarks.assumed += [note for note in clock.assumed if note not in remarks.assumed]
+            if at in self._fractions and not self.is_plain:
+                part_at, per_s = self._fractions[at]
+                time_s = time_s + as_numbers(cells["line"], cells[str(part_at)])[0] / per_s
             if clock.tick_s is None or clock.tick_s >= 1:
                 return time_s, unreadable
             unwrap = unwrap or _Unwrapper(

@@ -142,6 +142,13 @@ def _is_written(lines: pl.Series, cells: pl.Series, style: Style) -> bool | None
     return None if not numbers and not is_stamp.any() else 2 * numbers < int(is_stamp.sum())
 
 
+def are_times(cells: pl.Series) -> bool:
+    """Whether most are stamps or numbers."""
+    is_stamp = dates.split_stamps(cells).select(pl.any_horizontal(pl.all().is_not_null())).to_series()
+    numbers = as_numbers(pl.Series(range(len(cells))), cells)[0]
+    return bool(2 * (is_stamp.to_numpy() | np.isfinite(numbers)).sum() >= len(cells))
+
+
 def _are_day_fractions(steps: Floats) -> bool:
     """Whole minutes that are no round number of anything else, or steps too short to be seconds."""
     step = float(np.median(steps))

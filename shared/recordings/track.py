@@ -9,18 +9,22 @@ import polars as pl
 from swaywatch.shared.arrays import Flags, Floats
 from swaywatch.shared.errors import InputError
 from swaywatch.shared.messages.channels import LATEST_TIME_S
-from swaywatch.shared.recordings.cells import as_numbers
+from swaywatch.shared.recordings.cells import as_numbers, as_text
 from swaywatch.shared.recordings.columns import Layout
 from swaywatch.shared.recordings.hints import Hints
 from swaywatch.shared.recordings.remarks import Remarks
 from swaywatch.shared.recordings.resampling import Series, resampled
 from swaywatch.shared.recordings.scales import Scales
+from swaywatch.shared.recordings.series import tells_apart
 from swaywatch.shared.recordings.sheet import Sheet
 from swaywatch.shared.recordings.table import Rows
 from swaywatch.shared.recordings.timeline import Spreader, Timeline, are_shared, usual_step
 
 # How many rows are looked at to tell a unit that the header leaves out.
 _EVIDENCE_ROWS = 50_000
+_MOST_DEVICES = 32
+# Under such a heading a number is a name, even if the two sensors read alike.
+_ID_WORDS = {"sensor", "device", "imu", "node", "addr", "address", "serial", "id"}
 
 
 class Track:
@@ -40,12 +44,15 @@ class Track:
 
     def __iter__(self) -> Iterator[Rows]:
         columns = [*self._at.values(), *self._timeline.columns]
+        ids = self._possible_ids(columns)
         # Other times stay text, since some that look like numbers are dates.
-        chunks = self._sheet.chunks(columns, columns if self._timeline.is_plain else self._at.values())
-        parts = (self._parse(cells, progress) for cells, progress in chunks)
-        first = list(itertools.islice(parts, 1))
-        if not first:
+        chunks = self._sheet.chunks(
+            [*columns, *ids], columns if self._timeline.is_plain else self._at.values()
+        )
+        if (start := next(chunks, None)) is None:
             raise InputError(f"{self.source}: there are no rows below the header")
+        first, parts = [self._parse(*start)], itertools.starmap(self._parse, chunks)
+        self._refuse_several_devices(first[0], start.cells, ids)
         self._check(first[0])
         self._notice_shared_stamps(first[0])
         while not self._scales.are_stated and sum(len(rows.lines) for rows in first) < _EVIDENCE_ROWS:
@@ -61,6 +68,30 @@ class Track:
         self._remarks.assumed += [
             f"{self._label}{': ' * bool(self._label)}{text}" for text in self._sheet.assumed
         ]
+
+    def _possible_ids(self, used: list[int]) -> list[int]:
+        samples = ((at, self._sheet.sample(at)) for at in range(len(self._sheet.headings)) if at not in used)
+        return [
+            at
+            for at, cells in samples
+            if 1 < cells.n_unique() <= _MOST_DEVICES
+            and not cells.str.contains(r"^[-+]?[0-9]*[.,][0-9]*[1-9]").any()
+        ]
+
+    def _refuse_several_devices(self, rows: Rows, cells: pl.DataFrame, ids: list[int]) -> None:
+        """Their rows in turn would pass for one sensor at twice the rate."""
+        for at in ids:
+            names = as_text(cells[str(at)])
+            is_id = not _ID_WORDS.isdisjoint(self._sheet.headings[at].words)
+            readings = {"time": rows.columns["time_s"], "value": rows.columns[next(iter(self._at))]}
+            table = pl.DataFrame(readings | {"id": "id " + names if is_id else names})
+            table = table.filter(pl.col("time").is_finite(), pl.col("value").is_finite())
+            if tells_apart(table, [], "id", shares_stamps=True):
+                some = " and ".join(repr(name[:30]) for name in names.unique(maintain_order=True).head(2))
+                raise InputError(
+                    f"{self._sheet.place}: {self._sheet.name_of(at)!r} tells several devices apart, such as "
+                    f"{some}; save each one's rows in a file of its own"
+                )
 
     def _settle_scales(self, first: dict[str, Floats]) -> None:
         beside: dict[str, Floats] = {}

@@ -1,0 +1,185 @@
+"""As monitoring systems export them: `quarry` loses 6 dB for good after 5 h, and `dock` is steady."""
+
+import json
+
+import numpy as np
+import polars as pl
+import pytest
+
+from benchmarks.levels import START_S
+from swaywatch.cli.triage.levels import read_levels
+from swaywatch.cli.triage.run import triage_file
+from swaywatch.shared.errors import InputError
+from swaywatch.shared.messages.levels import decode_levels
+from swaywatch.shared.recordings.hints import NO_HINTS
+
+TIME = START_S + 300 * np.arange(120)
+NOISE = np.random.default_rng(0).normal(0, 0.1, (2, 120))
+LEVELS = {"dock": (-58 + NOISE[0]).round(1), "quarry": (-39 - 6 * (np.arange(120) >= 60) + NOISE[1]).round(1)}
+DOCK, QUARRY = LEVELS.values()
+
+
+def long(column, ids=tuple(LEVELS), late_s=0):
+    return pl.concat(
+        pl.DataFrame({"time": TIME + late_s * at, column: name, "rsl": level})
+        for at, (name, level) in enumerate(zip(ids, LEVELS.values(), strict=True))
+    )
+
+
+def wide(columns):
+    return pl.DataFrame({"Time": TIME, **columns})
+
+
+def counters():
+    table = long("Object").with_columns(RSL_MIN=pl.col("rsl") - 0.2, RSL_MAX="rsl", TSL_AVG=12.0, ES=0.0)
+    return table.drop("rsl").unpivot(index=["time", "Object"], variable_name="Event", value_name="PM Value")
+
+
+def prometheus():
+    result = [
+        {
+            "metric": {"__name__": metric, "job": "snmp", "target": name},
+            "values": list(zip(TIME.tolist(), map(str, values), strict=True)),
+        }
+        for name, level in LEVELS.items()
+        for metric, values in (("radio_rx_level_dbm", level), ("radio_mcs", [8] * 120))
+    ]
+    return json.dumps({"status": "success", "data": {"resultType": "matrix", "result": result}})
+
+
+def two_intervals():
+    quarters = long("link_id").with_columns(Granularity=pl.lit("15-Minute"))
+    days = quarters.filter(time=START_S).with_columns(Granularity=pl.lit("24-Hour"), rsl=-80.0)
+    return pl.concat([days, quarters])
+
+
+EXPORTS = {
+    "same times": (lambda: long("Mast"), "dock", "quarry"),
+    "staggered": (lambda: long("Mast", late_s=11), "dock", "quarry"),
+    "numbered": (lambda: long("slot", ids=(3, 4), late_s=150), "3", "4"),
+    "carriers": (lambda: long("polarization", "HV").with_columns(link_id=pl.lit("x")), "x/H", "x/V"),
+    "ports": (lambda: long("Port").with_columns(name=pl.lit("x")), "x/dock", "x/quarry"),
+    "a state beside the name": (
+        lambda: long("Mast").select(pl.Series("QAM", np.where(NOISE.ravel() > 0, "hi", "lo")), pl.all()),
+        "dock",
+        "quarry",
+    ),
+    "wide": (lambda: wide(LEVELS), "dock", "quarry"),
+    "wide with words": (
+        lambda: wide({"dock RSL (dBm)": DOCK, "quarry RSL (dBm)": QUARRY, "Noise floor (dBm)": DOCK - 30}),
+        "dock",
+        "quarry",
+    ),
+    "units in the cells": (
+        lambda: (
+            'sep=,\n"Time","dock RSL","quarry RSL"\n'
+            + "".join(
+                f"{np.datetime64(t, 's')},{a} dBm,{b} dBm\n".replace("T", " ")
+                for t, a, b in wide(LEVELS).rows()
+            )
+        ),
+        "dock",
+        "quarry",
+    ),
+    "ends": (
+        lambda: wide({"Local Rx": DOCK, "Local Tx": -QUARRY - 30, "Remote Rx": DOCK, "Remote Tx": 9.0}),
+        "levels/Local",
+        "levels/Remote",
+    ),
+    "rssi is a margin": (
+        lambda: long("link").rename({"rsl": "signal"}).with_columns(rssi=pl.col("signal") + 96),
+        "dock",
+        "quarry",
+    ),
+    "time is a range": (
+        lambda: long("link").with_columns(
+            (pl.col("time") / 86_400 + 25_569).alias("Date Time(RAW)"),
+            time=pl.lit("11/15/2023 1:00:00 AM - 1:05:00 AM"),
+        ),
+        "dock",
+        "quarry",
+    ),
+    "counters": (counters, "dock", "quarry"),
+    "prometheus": (prometheus, "dock", "quarry"),
+    "rrdtool": (
+        lambda: (
+            "   dock   quarry\n\n" + "".join(f"{t}: {a:.10e} {b:.10e}\n" for t, a, b in wide(LEVELS).rows())
+        ),
+        "dock",
+        "quarry",
+    ),
+    "two intervals": (two_intervals, "dock", "quarry"),
+}
+
+
+@pytest.mark.parametrize("name", EXPORTS)
+def test_each_export_gives_one_visit_for_6_db(triage, name):
+    make, steady, stepped = EXPORTS[name]
+    result = triage(make())
+    periods = result["periods"].with_columns(pl.col("link").cast(pl.String))
+    assert set(periods["link"]) == {steady, stepped}
+    assert periods.filter(link=steady)["cause"].to_list() == ["clear"] * 120
+    link, advice, step_db = result["hops"]["link", "advice", "step_db"].row(0)
+    assert (str(link), advice, step_db) == (stepped, "visit", pytest.approx(6, abs=0.3))
+
+
+def test_states_and_counters_part_no_link(triage):
+    flips = np.random.default_rng(1).choice(["256QAM", "512QAM"], 120)
+    state = np.where(QUARRY < -42, "low", "ok")
+    table = wide({"rsl": QUARRY, "modulation": flips, "state": state, "minute": TIME // 60 % 60})
+    assert triage(table)["hops"]["link", "advice"].rows() == [("levels", "visit")]
+
+
+def test_two_columns_may_tell_links_apart_together(triage):
+    table = pl.concat(long("port", (1, 2)).with_columns(site=pl.lit(site)) for site in "xy")
+    assert set(triage(table)["periods"]["link"]) == {"x/1", "x/2", "y/1", "y/2"}
+
+
+def test_two_links_that_nothing_tells_apart_are_refused(triage):
+    with pytest.raises(InputError, match=r"120 of 240 rows .* --column link_id=NAME"):
+        triage(long("x").drop("x"))
+
+
+def test_daily_files_in_a_folder_and_beside_it_are_one_table(tmp_path, monkeypatch):
+    monkeypatch.setattr("swaywatch.cli.triage.run.render_report", lambda *_: b"")
+    (folder := tmp_path / "exports").mkdir()
+    (folder / "notes.txt").write_text("who,what\nme,nothing\n")
+    for name, level in LEVELS.items():
+        for day, part in enumerate(wide({"rsl": level}).iter_slices(60)):
+            part.write_csv((tmp_path if day else folder) / f"{name}_2023-11-1{day}.csv")
+    (tmp_path / "links").write_text("link,frequency_ghz,diameter_m,planned_level_dbm\ndock,23,0.6,-48\n")
+    triage_file(folder, None, NO_HINTS, tmp_path / "out", sorted(tmp_path.glob("*.csv")), tmp_path / "links")
+    hops = pl.read_csv(tmp_path / "out/hops.csv")
+    assert hops["hop", "hours"].rows() == [("dock", 10), ("quarry", 10)]
+    assert hops["step_db"].to_list() == pytest.approx([10, 6], abs=0.3)
+
+
+def test_extremes_since_a_reset_are_no_intervals(triage):
+    level = DOCK - 15 * (np.arange(120) == 3)
+    running = {"min-rltm": np.minimum.accumulate(level), "max-rltm": np.maximum.accumulate(level)}
+    causes = triage(wide({"actual-received-level": level, **running}))["periods"]["cause"]
+    assert set(causes[24:]) == {"clear"}
+    with pytest.raises(InputError, match="min-rltm runs since its last reset"):
+        triage(wide(running))
+    record = {"name": "a", "time": 1, "actual-received-level": -45, "min-rltm": -70}
+    assert decode_levels(json.dumps(record).encode()).rsl_min_dbm is None
+
+
+def test_a_receiver_takes_its_own_frequency_and_no_day_for_15_minutes(tmp_path):
+    record = {
+        "uuid": "a",
+        "period-end-time": START_S,
+        "rsl_inst": -45,
+        "tx-frequency": 22e6,
+        "rx-frequency": 23e6,
+    }
+    pl.DataFrame([record]).write_csv(tmp_path / "a.csv")
+    assert read_levels(tmp_path / "a.csv", NO_HINTS).routes[0].frequency_ghz == 23
+    levels = decode_levels(json.dumps(record).encode())
+    assert (levels.frequency_ghz, levels.rsl_dbm) == (23, -45)
+    record["granularity-period"] = "air-interface-2-0:GRANULARITY_PERIOD_TYPE_PERIOD-24-HOURS"
+    pl.DataFrame([record]).write_csv(tmp_path / "a.csv")
+    with pytest.raises(InputError, match="24 h"):
+        read_levels(tmp_path / "a.csv", NO_HINTS)
+    with pytest.raises(InputError, match="24 h"):
+        decode_levels(json.dumps(record).encode())

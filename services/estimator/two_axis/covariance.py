@@ -1,4 +1,4 @@
-"""The Kalman filter's algebra. Nothing else writes to P.
+"""The Kalman filter's algebra. Nothing else changes the filter's P.
 
 F and H are sparse, so each operation works on one row, which the caller builds in `h`.
 """

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from swaywatch.services.estimator.two_axis import bending, covariance, lock, process, tally, tuning
+from swaywatch.services.estimator.two_axis import bending, covariance, knock, lock, process, tally, tuning
 from swaywatch.services.estimator.two_axis.geometry import ROLL, pointing, set_axes
 from swaywatch.services.estimator.two_axis.motion import point_beam, principal
 from swaywatch.services.estimator.two_axis.state import (
@@ -31,6 +31,8 @@ from swaywatch.shared.kernels import inner, kernel, outlined
 _SAME_STDS, _SURE_STDS = 3.0, 5.0
 # An axis that has had less than this share of a window's turning has not been seen.
 _SEEN_SHARE = 0.02
+# Two axes within 18° have much the same drift.
+_SAME_AXIS_COSINE = 0.95
 # A fit sees the mean offset of its window, and the centre may have left that by this much unseen.
 _UNSEEN_MOVE_BW = 0.015
 
@@ -124,18 +126,27 @@ def _agree(k: Kalman, found: Kalman, stds: float) -> bool:
 def _replace(s: Filter, found: Kalman, keeps_past: bool) -> None:
     m, k = s.motion, s.kalman
     az_deg, az_var = k.x[AZ], k.p[AZ, AZ]
-    has_same_azimuth = dot(vector(k.axes[AZ]), vector(found.axes[AZ])) > 1 - tuning.CLIMB_STD
+    is_same = (
+        dot(vector(k.axes[AZ]), vector(found.axes[AZ])) > _SAME_AXIS_COSINE,
+        dot(vector(k.axes[EL]), vector(found.axes[EL])) > _SAME_AXIS_COSINE,
+    )
+    drift_dps, drift_var = (k.x[DRIFT], k.x[DRIFT + 1]), (k.p[DRIFT, DRIFT], k.p[DRIFT + 1, DRIFT + 1])
     covariance.take_block(k, found, FITTED)
     for axis in range(3):
         store(k.axes[axis], vector(found.axes[axis]))
     k.on_side_lobe = found.on_side_lobe
-    if keeps_past and has_same_azimuth and az_var < k.p[AZ, AZ]:
+    if keeps_past and is_same[AZ] and az_var < k.p[AZ, AZ]:
         # Twist that has since died down showed this, and gravity gave it its axis.
         covariance.clear(k)
         k.h[AZ] = 1.0
         covariance.update(k, az_deg - k.x[AZ], covariance.project(k) + 2 * az_var)
     for axis in range(2):
         lock.reset_drift(s, axis)
+        if is_same[axis]:
+            # The rest has shown the drift for longer than any window, and a knock misleads features' bias.
+            covariance.reset(
+                k, DRIFT + axis, drift_dps[axis], max(drift_var[axis], k.p[DRIFT + axis, DRIFT + axis])
+            )
         covariance.copy_state(k, axis, REST + axis)
     for direction in range(2):
         a, b = principal(m, direction)
@@ -147,7 +158,8 @@ def _replace(s: Filter, found: Kalman, keeps_past: bool) -> None:
     s.bend.calm_s = 0
     bending.end_calm(s)
     s.bend.per_c, s.bend.per_c_var = 0.0, tuning.ACCEL_STD_DEG_PER_C**2
-    s.knock.before_dbm = s.noise.readings = s.noise.gram[0, -3] = 0.0
+    knock.forget(s.knock)
+    s.noise.readings = s.noise.gram[0, -3] = 0.0
     s.readings.is_stuck = 0
 
 

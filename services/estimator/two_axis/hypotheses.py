@@ -78,7 +78,8 @@ def comes_with_imu(s: np.void) -> bool:
 
 
 class Fitter:
-    def __init__(self, state: Octets, data: Stretch) -> None:
+    def __init__(self, state: Octets, data: Stretch, is_last: bool) -> None:
+        self._has_more = not is_last and data.independent < tuning.CURVATURE_SHOWS_AT
         self._state, self._s, self._data = state, state.view(STATE)[0], data
         self._no_fit_nats, self._free_share = 0.0, 1.0
         self._expected: list[_Expected] = []
@@ -128,7 +129,7 @@ class Fitter:
         if is_on_flank or self.is_poor(usual) or any(one.nats > usual.nats for one in found):
             found += [self._from(peak, SIDE_LOBE, side) for side in (1.0, -1.0)]
         is_proven = s["lock"]["has_proved_lobe"] or (s["lock"]["tracks"] and s["lock"]["knows_direction"])
-        awaits = is_on_flank and not is_proven and self._data.independent < tuning.CURVATURE_SHOWS_AT
+        awaits = is_on_flank and not is_proven and self._has_more
         return [
             one
             for one in found

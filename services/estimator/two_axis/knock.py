@@ -5,7 +5,7 @@ import math
 from swaywatch.services.estimator.two_axis import covariance, process, tuning
 from swaywatch.services.estimator.two_axis.geometry import fold_boresight
 from swaywatch.services.estimator.two_axis.pattern import loss_and_slopes
-from swaywatch.services.estimator.two_axis.state import AZ, DRIFT, EL, REST, Filter
+from swaywatch.services.estimator.two_axis.state import AZ, DRIFT, EL, REST, Filter, Knock
 from swaywatch.shared.kernels import inner, outlined
 from swaywatch.shared.messages.results import Reason
 
@@ -16,6 +16,9 @@ _DISAGREES = int(Reason.DISAGREES)
 def weigh_turn(s: Filter) -> None:
     """Once a second."""
     knock, k, t = s.knock, s.kalman, s.tally
+    if knock.seconds < 0:
+        knock.seconds += 1
+        return
     moved_deg = k.x[AZ] - knock.before_deg[AZ], k.x[EL] - knock.before_deg[EL]
     has_moved = math.hypot(moved_deg[AZ], moved_deg[EL]) > tuning.LASTING_TURN_BW * s.antenna.width_deg
     knock.seconds = knock.seconds + 1 if has_moved else 0
@@ -47,6 +50,12 @@ def weigh_turn(s: Filter) -> None:
                 fold_boresight(k)
                 s.lock.is_settled, s.lock.knows_direction, s.lock.rival_var = 1, 1, 0.0
         _remember(s, level_dbm, 1.0)
+
+
+@inner
+def forget(knock: Knock) -> None:
+    """For a new estimate. The centre and a late level may still be catching up with a turn."""
+    knock.before_dbm, knock.seconds = 0.0, -tuning.AFTER_TURN_S
 
 
 @inner

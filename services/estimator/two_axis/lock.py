@@ -2,7 +2,7 @@
 
 import math
 
-from swaywatch.services.estimator.two_axis import covariance, process, tuning
+from swaywatch.services.estimator.two_axis import covariance, knock, process, tuning
 from swaywatch.services.estimator.two_axis.geometry import set_axes
 from swaywatch.services.estimator.two_axis.gyro import dead_axis
 from swaywatch.services.estimator.two_axis.motion import point_beam, principal, swing
@@ -103,7 +103,8 @@ def face_towards(s: Filter, boresight: Vector) -> None:
     doubt_heading(s)
     reset_drift(s, 1)
     point_beam(s.motion, s.kalman)
-    s.lock.has_heading, s.forecast.unbroken, s.knock.before_dbm = 1, 0, 0.0
+    knock.forget(s.knock)
+    s.lock.has_heading, s.forecast.unbroken = 1, 0
 
 
 @outlined

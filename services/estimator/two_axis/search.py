@@ -83,7 +83,7 @@ def _search(state: Octets, window: Window, wanted: int, is_last: bool) -> bool:
     if data.size < _FEWEST_READINGS or (was_settled and not is_long and not is_refit):
         return False
 
-    fitter, ranked = Fitter(state, data), []
+    fitter, ranked = Fitter(state, data, is_last), []
     # A coarse level that crosses one threshold at most has a slope that says nothing of the offset.
     if data.levels > (s["readings"]["step_db"] > tuning.FINE_STEP_DB):
         smoothings_s = (smoothing_s,) if is_refit else tuning.SCANNED_SMOOTHING_S

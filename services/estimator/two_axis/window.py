@@ -14,6 +14,8 @@ from swaywatch.shared.arrays import Floats, Octets, Singles
 from swaywatch.shared.kernels import kernel
 
 _CELLS_PER_S = round(1 / CELL_S)
+# The centre has caught up with a knock after four time constants.
+_SETTLING_CELLS = round(4 * tuning.CENTRE_S / CELL_S)
 # A reading is held against the highest within this long to each side.
 _NEIGHBOURS_S = 2.0
 
@@ -139,7 +141,7 @@ def _remove_drift(state: Octets, turns: bytearray) -> Vector:
     )
     follows_s = max(tuning.WINDOW_DRIFT_BW * s.antenna.width_deg / drift_dps, 2 * tuning.CENTRE_S)
     centre = anchor = taken = total = (0.0, 0.0, 0.0)
-    sway_var = 0.0
+    sway_var, settles = 0.0, _CELLS_PER_S
     for cell in range(len(turn_deg)):
         now = float(turn_deg[cell, 0]), float(turn_deg[cell, 1]), float(turn_deg[cell, 2])
         first_share = 1 / (cell + 1)
@@ -147,10 +149,9 @@ def _remove_drift(state: Octets, turns: bytearray) -> Vector:
         centre = mix(1 - share, centre, share, now)
         swing, lean = mix(1.0, now, -1.0, centre), mix(1.0, centre, -1.0, anchor)
         sway_var += max(CELL_S / follows_s, first_share) * (dot(swing, swing) - sway_var)
-        if (
-            cell < _CELLS_PER_S
-            or dot(lean, lean) > sway_var + (tuning.LASTING_TURN_BW * s.antenna.width_deg) ** 2
-        ):
+        if dot(lean, lean) > sway_var + (tuning.LASTING_TURN_BW * s.antenna.width_deg) ** 2:
+            settles = cell + _SETTLING_CELLS
+        if cell < settles:
             anchor = centre
         else:
             anchor, taken = (

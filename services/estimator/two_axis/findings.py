@@ -8,6 +8,7 @@ from swaywatch.services.estimator.two_axis.geometry import ROLL
 from swaywatch.services.estimator.two_axis.lock import held_scale_var
 from swaywatch.services.estimator.two_axis.pattern import angle_of_loss_deg
 from swaywatch.services.estimator.two_axis.state import AZ, DELAY, EL, SCALE, SMOOTHING, STATE
+from swaywatch.services.estimator.two_axis.tuning import SPLIT_STD_RAD
 from swaywatch.shared.algebra import dot, vector
 from swaywatch.shared.arrays import Octets
 from swaywatch.shared.kernels import kernel
@@ -31,12 +32,15 @@ def _aim(state: Octets) -> tuple[tuple[float, ...], tuple[bool, bool, bool]]:
     k, m, t, up = s.kalman, s.motion, s.tally, vector(s.imu.up)
     facing = dot(vector(k.axes[ROLL]), vector(s.antenna.facing))
     a, b = m.main[0] ** 2, m.main[1] ** 2
-    scale_var = held_scale_var(s, AZ), held_scale_var(s, EL)
+    model_var = (
+        held_scale_var(s, AZ) + (SPLIT_STD_RAD * k.x[EL]) ** 2,
+        held_scale_var(s, EL) + (SPLIT_STD_RAD * k.x[AZ]) ** 2,
+    )
     figures = (
         t.sum_deg[AZ] / t.samples,
         t.sum_deg[EL] / t.samples * (-1 if facing < 0 else 1),
-        math.sqrt(k.p[AZ, AZ] + s.lock.rival_var + scale_var[AZ]) + _LEAST_STD_DEG,
-        math.sqrt(k.p[EL, EL] + s.lock.rival_var + max(s.bend.variance, s.bend.mirror_var) + scale_var[EL])
+        math.sqrt(k.p[AZ, AZ] + s.lock.rival_var + model_var[AZ]) + _LEAST_STD_DEG,
+        math.sqrt(k.p[EL, EL] + s.lock.rival_var + max(s.bend.variance, s.bend.mirror_var) + model_var[EL])
         + _LEAST_STD_DEG,
         math.sqrt(m.moving_var[0] * a + m.moving_var[1] * b),
         math.sqrt(m.moving_var[0] * b + m.moving_var[1] * a),

@@ -34,6 +34,8 @@ _SCAN_FLOOR, _SCAN_SLACK = 1e-3, 0.02
 _KIND_NATS = 0.0, tuning.UNUSUAL_NATS, tuning.UNUSUAL_NATS, tuning.SIDE_LOBE_NATS
 # Fits are compared at about so many moments of their window.
 _COMPARED_CELLS = 200
+# Two fits differ as the sway does, so by more than their RMS for half of the time.
+_CREST = 1.5
 
 
 class _Peak(NamedTuple):
@@ -224,7 +226,7 @@ def weigh_rivals(ranked: list[Hypothesis], data: Stretch, width_deg: float) -> t
         return np.sqrt((beam_deg * beam_deg).sum(axis=1))
 
     first, *rivals = (one for one in ranked if one.nats > ranked[0].nats - _HOPELESS_NATS)
-    best, total, variance, odds = first.fit["kalman"], 1.0, 0.0, 0.0
+    best, variance, odds = first.fit["kalman"], 0.0, 0.0
     for one in rivals:
         kalman, weight = one.fit["kalman"], math.exp(one.nats - first.nats)
         # Mirroring a fit changes the signs of both its elevation and that axis.
@@ -234,7 +236,8 @@ def weigh_rivals(ranked: list[Hypothesis], data: Stretch, width_deg: float) -> t
         if kalman["on_side_lobe"] != best["on_side_lobe"] or (is_other and not best["on_side_lobe"]):
             odds += weight
         weight *= math.exp(first.hunch_nats - one.hunch_nats)
-        total += weight
         if weight > tuning.TAIL_ODDS:
-            variance += weight * float(((theta_deg(kalman) - theta_deg(best)) ** 2).mean())
-    return float(f"{variance / total:.3g}"), odds
+            # Each alone, since how many aliases of either sign were polished is only chance.
+            apart_var = float(((theta_deg(kalman) - theta_deg(best)) ** 2).mean())
+            variance = max(variance, _CREST * weight / (1 + weight) * apart_var)
+    return float(f"{variance:.3g}"), odds

@@ -139,6 +139,8 @@ def set_doubt(s: Filter) -> None:
     for axis in range(0 if lock.learns_scale else 2):
         covariance.reset(k, SCALE + axis, k.x[SCALE + axis], k.p[SCALE + axis, SCALE + axis])
         lock.extra_var += held_scale_var(s, axis)
+    if s.readings.step_db > tuning.FINE_STEP_DB:
+        lock.extra_var += (tuning.FLOOR_BW_PER_STEP_DB * s.readings.step_db * antenna.width_deg) ** 2
     lock.extra_var += k.on_side_lobe * (tuning.SIDE_LOBE_STD_BW * antenna.width_deg) ** 2
     disturbance_var = max(n.residual_var - 2 * step_var(s), 0.0) * (s.motion.excited > 0)
     lock.doubt = 1 + 2 * tuning.DISTURBED_DOUBT * disturbance_var / (
@@ -185,6 +187,8 @@ def judge(s: Filter) -> int:
         and n.cross_var > (1 - tuning.LEAST_SHOWN_SHARE) * n.predicted_var
         and n.cross_var**2 > tuning.CONTRADICTING_CORRELATION**2 * n.predicted_var * n.residual_var
     )
+    if lock.knows_direction and m.excited:
+        lock.rival_var *= 1 - 1 / tuning.RIVALS_FADE_S
     lock.contradicted_s = lock.contradicted_s + 1 if is_contradicted and lock.tracks and m.excited else 0
     if lock.contradicted_s == tuning.CONTRADICTED_S:
         lock.is_settled = lock.knows_direction = 0

@@ -140,13 +140,14 @@ def guess(
     has_up, best = dot(up, up) > 0, (math.inf, (1.0, 0.0, 0.0), 0, (0.0, 0.0, 1.0))
     pole, weights, work = up if has_up else (0.0, 0.0, 1.0), np.empty((3, TERMS)), np.empty((3, 4))
     east = any_across(pole)
-    for rise in _RISES[_CLIMBS : _CLIMBS + 1] if has_up else _RISES:
+    for rise in _RISES[_CLIMBS - 1 : _CLIMBS + 2] if has_up else _RISES:
         for heading in range(_HEADINGS):
             level = mix(_COSINES[heading], east, _SINES[heading], cross(pole, east))
             boresight = mix(math.sqrt(1 - rise * rise), level, rise, pole)
             set_axes(k, boresight, pole)
             for way in range(0, _HEADINGS if fit.kind == SIDE_LOBE else 1, 2):
                 cost, found = _regress(s.antenna, fit, information, way, weights, work)
+                cost += has_up * (rise / tuning.CLIMB_STD) ** 2
                 if cost < best[0]:
                     best = cost, boresight, way, found
     set_axes(k, best[1], pole)

@@ -46,7 +46,7 @@ SCALE_STD, LOOSE_SCALE_STD = 0.025, 0.15
 # A gyro's range or unit may be set wrong by any factor.
 WRONG_SCALE_STD = 2.0
 # The sine of a hop's slope, and a boresight's heading in radians where nothing has shown it.
-CLIMB_STD, HEADING_STD = 0.15, 0.6
+CLIMB_STD, HEADING_STD = 0.2, 0.6
 # What a first horizontal turn is taken to tilt the beam by, as a share. At 1 the filter would have no slope.
 GUESSED_TILT_SHARE = 0.9
 # An axis that the sensor turns about with no trace in the level is the boresight to within this.
@@ -69,7 +69,7 @@ DRIFT_VAR = 5e-8  # (°/s)², for a bias instability of 10 °/h
 # walk with the mean wind; and what leaks into a direction that is not excited.
 LEAN_SHARE, REST_WALK_SHARE, LEAK_WALK_SHARE = 1.5, 1e-3, 0.004
 # They let the filter outgrow what it learnt while its estimate was rough.
-BORESIGHT_VAR, SCALE_VAR, SMOOTHING_SHARE_VAR = 0.002**2, 0.001**2, 0.002**2
+BORESIGHT_VAR, SCALE_VAR, SMOOTHING_SHARE_VAR = 0.003**2, 0.001**2, 0.002**2
 DELAY_VAR, CLOCK_RATE_VAR = 1e-4**2, 1e-6**2
 # The path's level walks by at least what a dry night does, and at most as a null of multipath does. dB².
 LEAST_PATH_VAR, MOST_PATH_VAR = 0.01**2, 4.0
@@ -183,6 +183,8 @@ EXPECTED_DELAY_S, NO_DELAY_NATS, FOLLOWED_DELAY_NATS, PROVEN_DELAY_NATS = 0.025,
 POLLED_NO_DELAY_NATS, ANY_DELAY_NATS = 3.0, 3.0
 # A fit with lower odds than this lies outside two standard errors, and does not widen them.
 TAIL_ODDS = 0.03
+# The rivals of a proven fit differ only in what the filter goes on to learn, in about this much sway.
+RIVALS_FADE_S = 40
 # Smoothing is a little less likely than none.
 SMOOTHING_NATS = 1.0
 # A fit is poor if it leaves this many times what the scan does, and this share of the level's power more.
@@ -237,6 +239,10 @@ UNSURE_DELAY_S = 0.03
 # ---- What is reported ----
 # What the covariance leaves out: errors of the pattern's shape and of the gyro's scale.
 FLOOR_BW, FLOOR_SHARE = 0.003, 0.014
+# And, for each dB of a coarse step, the rounding that does not average away while the beam lingers.
+FLOOR_BW_PER_STEP_DB = 0.015
+# The slope gives θ, but only the curvature says how that splits between the axes. It may be turned by this.
+SPLIT_STD_RAD = 0.06
 # A disturbance as large as this end's own ripple raises the filter's variance by this share. Masts in one
 # wind gust together, so it averages away more slowly than its spectrum says.
 DISTURBED_DOUBT = 0.7

@@ -34,7 +34,7 @@ class NoLevelsError(InputError):
 
 
 class Export(NamedTuple):
-    # line, written (the time), time, series, and those of FIELDS and of the other columns that it has
+    # line, written (the time), time, interval_s, series, and those of FIELDS and the others that it has
     rows: pl.DataFrame
     notes: list[str]
 
@@ -70,7 +70,7 @@ def read_export(source: Path | Source, hints: Hints, max_rows: int) -> Export:
         frame = _from_columns(frame, series, notes)
         notes += [f"these columns were taken for no level: {', '.join(left_out)[:300]}"] * bool(left_out)
     frame = _without_running_extremes(source, table, hints, frame, notes)
-    return Export(_at_interval_starts(source, table, frame, notes), notes)
+    return Export(_at_interval_starts(source, table, frame), notes)
 
 
 def unreadable_notes(table: Table, rows: Rows) -> list[str]:
@@ -141,6 +141,8 @@ def _take_series(table: Table) -> dict[str, dict[str, str]]:
         if (found := quantity_in(heading.text)) is None or heading.unit not in (None, "dBm"):
             continue
         fits = table.fits(at, USUAL_DBM)
+        if not heading.text and not fits:
+            continue
         if found.reading is None and heading.key == "value" and fits and not own.keys() & RECEIVED:
             columns["", "rsl_dbm"] = at
         # A link that is down has no level yet, and must not vanish.
@@ -238,11 +240,9 @@ def _without_running_extremes(
     return frame.drop(running, strict=False)
 
 
-def _at_interval_starts(
-    source: Path | Source, table: Table, frame: pl.DataFrame, notes: list[str]
-) -> pl.DataFrame:
-    """Rows of a longer interval than the file's shortest, such as a day's, get `is_summary`."""
-    length_s = pl.lit(INTERVAL_S)
+def _at_interval_starts(source: Path | Source, table: Table, frame: pl.DataFrame) -> pl.DataFrame:
+    """With `interval_s`, the length of each row's."""
+    length_s = pl.lit(INTERVAL_S, pl.Float64)
     if "interval" in frame.columns:
         unit = table.headings["interval"].unit or ""
         lengths_s = {text: interval_s(f"{text} {unit}") for text in frame["interval"].unique().head(100)}
@@ -254,10 +254,7 @@ def _at_interval_starts(
             )
         given_s = pl.col("interval").replace_strict(lengths_s, default=None, return_dtype=pl.Float64)
         length_s = given_s.fill_null(INTERVAL_S)
-        is_long = (given_s > min(known_s, default=0)).fill_null(False)
-        frame = frame.with_columns(is_summary=is_long)
-        if count := frame["is_summary"].sum():
-            notes.append(f"{count} rows are of longer intervals than the others; their levels are not used")
+    frame = frame.with_columns(interval_s=length_s)
     if _marks_ends(table, frame):
         frame = frame.with_columns(pl.col("time") - length_s)
     return frame

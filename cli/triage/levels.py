@@ -14,7 +14,14 @@ from swaywatch.services.triage.periods import Polls
 from swaywatch.shared.arrays import Flags, Floats, Ints
 from swaywatch.shared.errors import InputError
 from swaywatch.shared.messages.channels import LATEST_TIME_S
-from swaywatch.shared.messages.levels import READINGS, Route, as_polarisation, in_ghz, link_name
+from swaywatch.shared.messages.levels import (
+    LONGEST_INTERVAL_S,
+    READINGS,
+    Route,
+    as_polarisation,
+    in_ghz,
+    link_name,
+)
 from swaywatch.shared.recordings.hints import Hints
 from swaywatch.shared.recordings.sources import TABLE_SUFFIXES, Source, files_in
 
@@ -50,12 +57,7 @@ def read_levels(path: Path, hints: Hints, more: Sequence[Path] = ()) -> LevelFil
     notes += _twin_notes(links["link"])
     routes = _routes(rows, link, links, notes)
 
-    # A day's extremes are no poll, but a link that has nothing else must still show, as unknown.
-    is_summary = pl.col("is_summary")
-    rows = rows.with_columns(
-        pl.when(~is_summary | is_summary.all().over("link_id", "sublink_id")).then("time"),
-        pl.when(~is_summary).then(pl.col(name for name in READINGS if name in rows.columns)),
-    )
+    rows = _without_summaries(rows, notes)
     order, poll, time_ms = _order(path, link, rows["time"].to_numpy())
     with np.errstate(over="ignore"):
         readings = {n: rows[n].to_numpy()[order].astype(np.float32) for n in READINGS if n in rows.columns}
@@ -65,7 +67,11 @@ def read_levels(path: Path, hints: Hints, more: Sequence[Path] = ()) -> LevelFil
 
 
 def _read_exports(paths: list[Path], hints: Hints) -> tuple[pl.DataFrame, list[Source], list[str]]:
-    found = [file for path in paths for file in files_in(Source(path), TABLE_SUFFIXES | {".json"}, MAX_FILES)]
+    found = [
+        file
+        for path in paths
+        for file in files_in(Source(path), TABLE_SUFFIXES | {".json", ".nc"}, MAX_FILES)
+    ]
     parts, sources, problems = list[pl.DataFrame](), list[Source](), []
     whose: dict[str, list[str]] = {}
     for source in found:
@@ -86,11 +92,20 @@ def _read_exports(paths: list[Path], hints: Hints) -> tuple[pl.DataFrame, list[S
         note if len(titles) == len(sources) else f"{titles[0]}: {note}" for note, titles in whose.items()
     ]
     rows = pl.concat(parts, how="diagonal_relaxed").with_columns(pl.col(pl.String).fill_null(""))
-    is_summary = pl.col("is_summary").fill_null(False) if "is_summary" in rows.columns else pl.lit(False)
-    return (
-        rows.with_columns(is_summary=is_summary),
-        sources,
-        notes + [f"{p}; it was left out" for p in problems],
+    return rows, sources, notes + [f"{problem}; it was left out" for problem in problems]
+
+
+def _without_summaries(rows: pl.DataFrame, notes: list[str]) -> pl.DataFrame:
+    """Only a link's shortest intervals are its polls. One that has only a day's still shows, as unknown."""
+    length_s = pl.col("interval_s")
+    rows = rows.with_columns(is_summary=length_s > length_s.min().over("link_id", "sublink_id"))
+    is_unused = pl.col("is_summary") | (length_s > LONGEST_INTERVAL_S)
+    if not (count := rows.select(is_unused.sum()).item()):
+        return rows
+    notes.append(f"{count} rows are of longer intervals than the others; their levels are not used")
+    return rows.with_columns(
+        pl.when(~pl.col("is_summary")).then("time"),
+        pl.when(~is_unused).then(pl.col(name for name in READINGS if name in rows.columns)),
     )
 
 

@@ -49,13 +49,13 @@ def with_links(rows: pl.DataFrame, titles: Sequence[str], notes: list[str]) -> p
 def _counters_joined(readings: pl.Expr) -> pl.Expr:
     """A row lacks the other counters of its poll. Its own stays, so that a true repeat still shows."""
     return readings.fill_null(
-        readings.drop_nulls().first().over("link_id", "sublink_id", "time", "is_summary")
+        readings.drop_nulls().first().over("link_id", "sublink_id", "time", "interval_s")
     )
 
 
 def _telling_columns(rows: pl.DataFrame, keys: list[str]) -> list[str]:
     rows = rows.with_columns(value=pl.coalesce(name for name in RECEIVED if name in rows.columns))
-    rows = rows.filter(pl.col("time").is_finite(), ~pl.col("is_summary"))
+    rows, keys = rows.filter(pl.col("time").is_finite()), [*keys, "interval_s"]
     if "counter" in rows.columns:
         rows, keys = rows.drop_nulls("value"), [*keys, "counter"]
     others = [name for name in rows.columns if name.startswith(OTHER) and rows[name].n_unique() > 1]

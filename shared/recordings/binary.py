@@ -1,4 +1,4 @@
-"""Tables that are not text: workbooks, Parquet and numpy's .npz."""
+"""Tables that are not text: workbooks, Parquet, netCDF and numpy's .npz."""
 
 import io
 import zipfile
@@ -12,9 +12,11 @@ import polars as pl
 
 from swaywatch.shared.errors import InputError
 from swaywatch.shared.recordings.sources import Source, open_bytes
+from swaywatch.shared.recordings.units import unit_named
 
 # These are unpacked whole. A sheet takes about three times its unpacked size in memory.
 MAX_UNPACKED_BYTES = 500_000_000
+MAX_NETCDF_ROWS = 20_000_000
 
 
 @contextmanager
@@ -76,6 +78,51 @@ def scan_parquet(source: Source) -> tuple[pl.LazyFrame, list[str], int]:
         place: Path | bytes = _content(source) if source.member else source.path.absolute()
         frame = pl.scan_parquet(place, glob=False)
         return frame, frame.collect_schema().names(), frame.select(pl.len()).collect().item()
+
+
+def read_netcdf(source: Source) -> pl.DataFrame:
+    """A row for each cell of the largest variable over time, as OpenSense's link, sublink and time."""
+    import netCDF4
+
+    with naming_damage(source, "netCDF"), netCDF4.Dataset("memory", memory=_content(source)) as file:
+        timed = [variable for variable in file.variables.values() if "time" in variable.dimensions]
+        if not timed:
+            raise InputError(f"{source}: this HDF5 or netCDF file has no variable over time; save it as CSV")
+        largest = max(timed, key=lambda variable: variable.size)
+        if largest.size > MAX_NETCDF_ROWS:
+            raise InputError(f"{source}: it has {largest.size:,} rows, and the limit is {MAX_NETCDF_ROWS:,}")
+        places = np.unravel_index(np.arange(largest.size), largest.shape)
+        index = {
+            name: place.astype(np.uint32) for name, place in zip(largest.dimensions, places, strict=True)
+        }
+        # A dimension without a variable is numbered, or its links would merge.
+        columns = [pl.Series(name, place) for name, place in index.items() if name not in file.variables]
+        for name, variable in file.variables.items():
+            is_chars = variable.dtype == np.dtype("S1")
+            over = variable.dimensions[:-1] if is_chars else variable.dimensions
+            if set(over) <= index.keys():
+                values = variable[...]
+                if is_chars and np.ndim(values) > len(over):
+                    values = netCDF4.chartostring(values)
+                cells = np.ravel_multi_index([index[n] for n in over], np.shape(values)) if over else 0
+                column = _netcdf_column(name, np.ma.ravel(values), variable)
+                columns.append(column.gather(np.broadcast_to(cells, largest.size).copy()))
+        return pl.DataFrame(columns)
+
+
+def _netcdf_column(name: str, values: Any, variable: Any) -> pl.Series:
+    import netCDF4
+
+    unit = str(getattr(variable, "units", ""))
+    if values.dtype.kind not in "fiu":
+        return pl.Series(name, [str(value) for value in values], pl.String)
+    if " since " in unit:
+        stamps = netCDF4.num2date(
+            values, unit, only_use_cftime_datetimes=False, only_use_python_datetimes=True
+        )
+        return pl.Series(name, np.ma.asarray(stamps).tolist(), pl.Datetime("us"))
+    column = pl.Series(f"{name} ({unit})" if unit_named(unit) else name, values.data)
+    return column.scatter(np.flatnonzero(np.ma.getmaskarray(values)), None)
 
 
 def read_arrays(source: Source) -> tuple[pl.DataFrame, list[str]]:

@@ -197,6 +197,9 @@ def open_sheet(source: Source, score: Score) -> Sheet:
         return _open_workbook(source, score)
     if form is Form.PARQUET:
         return _open_typed(source, *binary.scan_parquet(source), [])
+    if form is Form.NETCDF:
+        frame = binary.read_netcdf(source)
+        return _open_typed(source, frame.lazy(), frame.columns, len(frame), [])
     if form is Form.ARRAYS:
         frame, titles = binary.read_arrays(source)
         return _open_typed(source, frame.lazy(), frame.columns, len(frame), titles)

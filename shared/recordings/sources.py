@@ -22,8 +22,14 @@ class Form(Enum):
     WORKBOOK = auto()
     PARQUET = auto()
     ARRAYS = auto()  # numpy's .npz
+    NETCDF = auto()
     ARCHIVE = auto()
     FOLDER = auto()
+
+
+_FORMS = {b"\xd0\xcf\x11\xe0": Form.WORKBOOK, b"PAR1": Form.PARQUET} | dict.fromkeys(
+    (b"\x89HDF", b"CDF\x01", b"CDF\x02"), Form.NETCDF
+)
 
 
 class Source(NamedTuple):
@@ -76,7 +82,7 @@ def form_of(source: Source) -> Form:
     with open_bytes(source) as (file, _):
         magic = file.read(4)
         if magic != b"PK\x03\x04":
-            return {b"\xd0\xcf\x11\xe0": Form.WORKBOOK, b"PAR1": Form.PARQUET}.get(magic, Form.TEXT)
+            return _FORMS.get(magic, Form.TEXT)
         names = zipfile.ZipFile(file).namelist()
     if {"[Content_Types].xml", "content.xml"} & set(names):
         return Form.WORKBOOK

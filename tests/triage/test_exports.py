@@ -2,6 +2,7 @@
 
 import json
 
+import netCDF4
 import numpy as np
 import polars as pl
 import pytest
@@ -48,7 +49,9 @@ def prometheus():
 
 
 def two_intervals():
-    quarters = long("link_id").with_columns(Granularity=pl.lit("15-Minute"))
+    quarters = long("link_id").with_columns(
+        Granularity=pl.when(link_id="dock").then(pl.lit("5-Minute")).otherwise(pl.lit("15-Minute"))
+    )
     days = quarters.filter(time=START_S).with_columns(Granularity=pl.lit("24-Hour"), rsl=-80.0)
     return pl.concat([days, quarters])
 
@@ -65,6 +68,7 @@ EXPORTS = {
         "quarry",
     ),
     "wide": (lambda: wide(LEVELS), "dock", "quarry"),
+    "a last separator": (lambda: wide(LEVELS).write_csv().replace("\n", ",\n"), "dock", "quarry"),
     "wide with words": (
         lambda: wide({"dock RSL (dBm)": DOCK, "quarry RSL (dBm)": QUARRY, "Noise floor (dBm)": DOCK - 30}),
         "dock",
@@ -152,6 +156,32 @@ def test_daily_files_in_a_folder_and_beside_it_are_one_table(tmp_path, monkeypat
     hops = pl.read_csv(tmp_path / "out/hops.csv")
     assert hops["hop", "hours"].rows() == [("dock", 10), ("quarry", 10)]
     assert hops["step_db"].to_list() == pytest.approx([10, 6], abs=0.3)
+
+
+@pytest.mark.parametrize("form", ["NETCDF4", "NETCDF3_CLASSIC"])
+def test_opensense_s_netcdf(tmp_path, form):
+    with netCDF4.Dataset(tmp_path / "cml.nc", "w", format=form) as file:
+        for name, size in {"time": 120, "sublink_id": 1, "cml_id": 2, "letters": 6}.items():
+            file.createDimension(name, size)
+        if form == "NETCDF4":
+            file.createVariable("cml_id", str, ("cml_id",))[:] = np.array(list(LEVELS), object)
+        else:
+            letters = np.array(list(LEVELS), "S6").view("S1").reshape(2, 6)
+            file.createVariable("cml_id", "S1", ("cml_id", "letters"))[:] = letters
+        for name, over, unit, values in (
+            ("time", ("time",), "minutes since 2023-11-15 00:00:00", 5 * np.arange(120)),
+            ("length", ("cml_id",), "m", [150, 90]),
+            ("frequency", ("cml_id", "sublink_id"), "MHz", [[23_000], [38_000]]),
+            ("rsl", ("time", "sublink_id", "cml_id"), "dBm", np.column_stack([DOCK, QUARRY])[:, None]),
+        ):
+            variable = file.createVariable(name, "f4", over, fill_value=-77)
+            variable.units, variable[:] = unit, values
+        variable[0, 0, 0] = np.ma.masked
+    levels = read_levels(tmp_path / "cml.nc", NO_HINTS)
+    assert levels.links["link"].to_list() == ["dock/0", "quarry/0"]
+    assert [(r.length_km, r.frequency_ghz) for r in levels.routes] == [(0.15, 23), (0.09, 38)]
+    assert levels.polls.time_ms.tolist() == 2 * (1000 * TIME).tolist()
+    assert levels.polls.readings["rsl_dbm"] == pytest.approx([np.nan, *DOCK[1:], *QUARRY], nan_ok=True)
 
 
 def test_extremes_since_a_reset_are_no_intervals(triage):

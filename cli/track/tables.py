@@ -27,7 +27,7 @@ def read_sheet(
     table = Table(path, fields, hints)
     rows = table.read(MAX_ROWS)
     columns, notes = [pl.Series("line", rows.lines)], [f"assumed: {text}" for text in table.assumed]
-    for name, kind, _, _ in fields:
+    for name, kind, *_ in fields:
         if name in rows.texts:
             texts = rows.texts[name]
             plain = {text: unescape_cell(text) or None for text in texts.unique()}

@@ -55,7 +55,7 @@ def triage_file(
         for name in pages:
             (folder / name).write_bytes(page)
     print(verdict(periods, hops))
-    print(f"Wrote labels.csv, periods.csv, hops.csv and {' and '.join(pages)} to {out}")
+    print(f"Wrote labels.csv, periods.csv, hops.csv, {', '.join(pages)} to {out}")
 
 
 def _with_plans(file: LevelFile, inventory: Path) -> LevelFile:

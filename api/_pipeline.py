@@ -84,7 +84,7 @@ def run_samples(
 
 
 def load_all_kernels() -> None:
-    note = "Compiling the filters for this machine. It takes about a minute, and happens once."
+    note = "Compiling the filters for this machine. It takes a few minutes, and happens once."
     load_kernels("swaywatch.services", lambda: print(note, file=sys.stderr, flush=True))
 
 

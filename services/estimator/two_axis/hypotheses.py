@@ -112,7 +112,7 @@ class Fitter:
         # The scan knows no pattern, so its best peak stands for every kind. A tie goes to the best fit.
         usual, best = max(zip(found, peaks, strict=True), key=lambda two: (-two[1].left_share, two[0].nats))
         found += self._unusual(usual, best)
-        if (kind := self._followed_kind()) != USUAL:
+        if (kind := self._followed_kind()) != USUAL and shortest_s < self._expected[0].delay_s < longest_s:
             found.append(self._from(_Peak(least_share, *self._expected[0][:2]), kind))
         if (kind := int(max(found, key=lambda one: one.nats).fit["kind"])) != USUAL:
             found += [self._from(peak, kind) for peak in peaks if peak is not best]
@@ -176,7 +176,7 @@ class Fitter:
     def _blank(self, kind: int, delay_s: float, smoothing_s: float) -> bytearray:
         data = bytearray(FIT.itemsize)
         fit = np.frombuffer(data, FIT)[0]
-        fit["kind"], fit["independent"] = kind, self._data.independent
+        fit["kind"], fit["independent"], fit["nats"] = kind, self._data.independent, -math.inf
         fit["kalman"]["x"][SCALE : SMOOTHING + 1] = 1, 1, delay_s, smoothing_s
         return data
 

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from swaywatch.services.ingest.losses import Losses
 from swaywatch.services.ingest.ordering import Sequencer
 from swaywatch.shared.messages.radio import decode_record
 
@@ -25,9 +26,9 @@ def lines(start, stop, first_s=1_700_000_000):
 
 def admitted(frames):
     """The gyro's x of all that ingest lets in."""
-    sequencer, counts = Sequencer(), Counter()
-    runs = [run for frame in frames for run in sequencer.admit(frame.boot, frame.samples, counts)]
-    return [int(x) for run in runs + sequencer.flush(counts) for x in run.samples.values[:, 3]]
+    sequencer, losses = Sequencer(), Losses("hill", Counter())
+    runs = [run for frame in frames for run in sequencer.admit(frame.boot, frame.samples, losses)]
+    return [int(x) for run in runs + sequencer.flush(losses) for x in run.samples.values[:, 3]]
 
 
 def rows(frames):

@@ -3,7 +3,7 @@
 import asyncio
 import csv
 import io
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 import numpy as np
 import pytest
@@ -11,6 +11,7 @@ import typer.main
 
 from swaywatch.admin.allowance import Allowance
 from swaywatch.cli.main import app
+from swaywatch.services.ingest.losses import Losses
 from swaywatch.services.ingest.ordering import Sequencer
 from swaywatch.services.ingest.radio import Radio
 from swaywatch.shared.errors import InputError
@@ -154,7 +155,7 @@ def test_unknown_links_are_listed_and_replayed_whole_after_live_samples_began(ru
 
 @pytest.mark.parametrize("step", [1, 10], ids=["100 Hz", "10 Hz"])
 def test_two_long_replays_in_a_row_stay_within_ingests_allowance(step):
-    radio, now_s, counts = Radio("a", Sequencer(), 0), 0.0, defaultdict(int)
+    radio, now_s, losses = Radio("a", Sequencer(), 0), 0.0, Losses("a", Counter())
 
     def clock():
         return now_s
@@ -167,5 +168,5 @@ def test_two_long_replays_in_a_row_stay_within_ingests_allowance(step):
             now_s += allowance.spend(record)
             for at in range(0, len(record.time_us), 1000):
                 assert radio.hear(int(1000 * now_s))
-                radio.admit(RadioFrame("a", 1, record.rows(at, at + 1000)), counts)
+                radio.admit(RadioFrame("a", 1, record.rows(at, at + 1000)), True, losses)
     assert now_s == pytest.approx((1_000_000 - 400_000) / 8_000, rel=0.01)

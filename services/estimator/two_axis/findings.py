@@ -8,7 +8,7 @@ from swaywatch.services.estimator.two_axis.geometry import ROLL
 from swaywatch.services.estimator.two_axis.lock import held_scale_var
 from swaywatch.services.estimator.two_axis.pattern import angle_of_loss_deg
 from swaywatch.services.estimator.two_axis.state import AZ, DELAY, EL, SCALE, SMOOTHING, STATE
-from swaywatch.services.estimator.two_axis.tuning import SPLIT_STD_RAD
+from swaywatch.services.estimator.two_axis.tuning import FIRST_SPLIT_STD_RAD, SPLIT_STD_RAD
 from swaywatch.shared.algebra import dot, vector
 from swaywatch.shared.arrays import Octets
 from swaywatch.shared.kernels import kernel
@@ -32,9 +32,10 @@ def _aim(state: Octets) -> tuple[tuple[float, ...], tuple[bool, bool, bool]]:
     k, m, t, up = s.kalman, s.motion, s.tally, vector(s.imu.up)
     facing = dot(vector(k.axes[ROLL]), vector(s.antenna.facing))
     a, b = m.main[0] ** 2, m.main[1] ** 2
+    split_var = SPLIT_STD_RAD**2 + FIRST_SPLIT_STD_RAD**2 / (1 + s.noise.readings) * s.lock.tracks
     model_var = (
-        held_scale_var(s, AZ) + (SPLIT_STD_RAD * k.x[EL]) ** 2,
-        held_scale_var(s, EL) + (SPLIT_STD_RAD * k.x[AZ]) ** 2,
+        held_scale_var(s, AZ) + split_var * k.x[EL] ** 2,
+        held_scale_var(s, EL) + split_var * k.x[AZ] ** 2,
     )
     figures = (
         t.sum_deg[AZ] / t.samples,

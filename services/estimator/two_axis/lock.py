@@ -170,7 +170,7 @@ def judge(s: Filter) -> int:
     """Once a second: tests the filter against the level. Returns what it wants of the search."""
     lock, m, k, n = s.lock, s.motion, s.kalman, s.noise
     lock.calm_s = 0 if m.sways else lock.calm_s + 1
-    lock.stuck_s = lock.stuck_s + 1 if s.readings.is_stuck else 0
+    lock.stuck_s = lock.stuck_s + 1 if s.readings.is_stuck else min(lock.stuck_s + 1, 0)
     unexplained_var = n.residual_var - 2 * step_var(s)
     is_measured = (
         n.readings >= tuning.STATISTICS_READINGS / 2 and m.time_s - s.readings.last_s < tuning.PATH_HOLDS_S

@@ -20,6 +20,10 @@ from swaywatch.shared.arrays import Octets
 _FEWEST_READINGS = 14
 # A narrow search tries delays this far to each side of the filter's. A fit may move as far again.
 _NARROW_S = 0.08
+# Trying every delay costs a window both of its ends. From this size on, what is left can settle a fit.
+_EARLY_UNTIL = (
+    tuning.SETTLED_AT + 2 * (tuning.LONGEST_DELAY_S + 2 * _NARROW_S) * tuning.INDEPENDENT_READINGS_PER_S
+)
 
 
 class Search(msgspec.Struct, gc=False):
@@ -76,10 +80,11 @@ def _search(state: Octets, window: Window, wanted: int, is_last: bool) -> bool:
     was_settled = bool(now["tracks"] and now["is_settled"])
     delay_s, smoothing_s = s["kalman"]["x"][DELAY : SMOOTHING + 1].tolist()
     # A short window has no room for every delay. A level that comes with the IMU most likely has none.
-    is_early = comes_with_imu(s) and window.independent < tuning.SETTLED_AT and not was_settled
+    is_early = comes_with_imu(s) and window.independent < _EARLY_UNTIL and not was_settled
     middle_s, reach_s = (delay_s, _NARROW_S) if is_refit or is_early else (0.0, tuning.LONGEST_DELAY_S)
     data = stretch(state, window, middle_s - reach_s - _NARROW_S, middle_s + reach_s + _NARROW_S)
-    is_long, is_whole = data.independent >= tuning.SETTLED_AT, data.independent >= tuning.CURVATURE_SHOWS_AT
+    is_long = data.independent >= tuning.SETTLED_AT and not is_early
+    is_whole = data.independent >= tuning.CURVATURE_SHOWS_AT
     if data.size < _FEWEST_READINGS or (was_settled and not is_long and not is_refit):
         return False
 
@@ -92,7 +97,7 @@ def _search(state: Octets, window: Window, wanted: int, is_last: bool) -> bool:
         not ranked
         or ranked[0].data_nats + min(ranked[0].prior_nats, tuning.ANY_DELAY_NATS) < tuning.DETECTION_NATS
     ):
-        _explain_no_fit(state, data, is_last or not was_settled)
+        _explain_no_fit(state, data, is_last or not was_settled, is_early)
         return False
 
     best = ranked[0]
@@ -116,7 +121,7 @@ def _search(state: Octets, window: Window, wanted: int, is_last: bool) -> bool:
     return is_long and (is_sure or is_refit)
 
 
-def _explain_no_fit(state: Octets, data: Stretch, drops_fit: bool) -> None:
+def _explain_no_fit(state: Octets, data: Stretch, drops_fit: bool, is_early: bool) -> None:
     s = state.view(STATE)[0]
     is_level = abs((s["imu"]["up"] * data.main).sum()) < tuning.LEVEL_AXIS_SHARE
     is_flat = data.ripple_db < tuning.FLAT_SHARE * data.turn_ripple_db
@@ -124,7 +129,9 @@ def _explain_no_fit(state: Octets, data: Stretch, drops_fit: bool) -> None:
         take_as_roll(state, data.main)
         return
     s["lock"]["has_failed"] |= data.independent >= tuning.OUT_OF_STEP_AT
-    fault = _fault(s, data, is_flat) if data.independent >= tuning.SETTLED_AT else lock.NO_FAULT
+    fault = (
+        _fault(s, data, is_flat) if data.independent >= tuning.SETTLED_AT and not is_early else lock.NO_FAULT
+    )
     if fault or drops_fit:
         give_up(state, fault)
 

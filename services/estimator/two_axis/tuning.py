@@ -217,6 +217,8 @@ CONTRADICTING_CORRELATION = 0.6
 PLAIN_RIPPLE_DB, STEEPEST_DB_PER_BW = 0.35, 45.0
 # A level is flat if it has under this share of the ripple that the sway must cause, and stuck after so long.
 FLAT_SHARE, STUCK_S = 0.25, 5
+# A level that stood and then changed may only be polled this slowly, so it gets this much longer.
+SLOWEST_POLL_S = 10
 # Sway is about one axis if that has this share of its variance. The axis is level within this sine.
 ONE_AXIS_SHARE, LEVEL_AXIS_SHARE = 0.95, 0.3
 # An RMS sway of this would keep the level among the side lobes, and one of this should soon show in it.
@@ -241,8 +243,9 @@ UNSURE_DELAY_S = 0.03
 FLOOR_BW, FLOOR_SHARE = 0.003, 0.014
 # And, for each dB of a coarse step, the rounding that does not average away while the beam lingers.
 FLOOR_BW_PER_STEP_DB = 0.015
-# The slope gives θ, but only the curvature says how that splits between the axes. It may be turned by this.
-SPLIT_STD_RAD = 0.06
+# The slope gives θ, but only the curvature says how that splits between the axes. It may be turned by the
+# first, and by the second over the root of the readings since the fit.
+SPLIT_STD_RAD, FIRST_SPLIT_STD_RAD = 0.06, 1.5
 # A disturbance as large as this end's own ripple raises the filter's variance by this share. Masts in one
 # wind gust together, so it averages away more slowly than its spectrum says.
 DISTURBED_DOUBT = 0.7

@@ -45,7 +45,7 @@ def _run(given: argparse.Namespace) -> None:
     settings.check(given)
     transport = settings.transport(given)
     spool = Spool(settings.spool_path(given), given.link, round(given.spool_mb * 1e6))
-    sender = Sender(spool, given.link, transport)
+    sender = Sender(spool, given.link, transport, given.fast)
     finished: Future[None] = Future()
     thread = Thread(target=_send, args=(sender, finished), daemon=True)
     thread.start()

@@ -16,7 +16,8 @@ from swaywatch_agent.spool import Spool
 from swaywatch_agent.thinning import LONGEST_FULL_STEP_US
 from swaywatch_agent.transports import NotStoredError, Transport
 
-_EVERY_S = 0.1
+# swaywatch does not gather the frames of a link that sends them as often as the second of these.
+_EVERY_S, _FAST_EVERY_S = 0.1, 0.02
 # An MQTT bridge that is killed gets up to 256 messages again, which must also keep to that.
 _FRAME_US, _THINNED_FRAME_US = 110_000, US_PER_S
 _BATCH_SAMPLES, _BATCH_US = 1000, 10 * US_PER_S
@@ -28,8 +29,9 @@ _LONGEST_RETRY_S = 5.0
 
 
 class Sender:
-    def __init__(self, spool: Spool, link: str, transport: Transport) -> None:
+    def __init__(self, spool: Spool, link: str, transport: Transport, is_fast: bool = False) -> None:
         self._spool, self._link, self._transport = spool, link, transport
+        self._every_s = _FAST_EVERY_S if is_fast else _EVERY_S
         self._synced: Sample | None = None
         self._seldom, self._failures = Seldom(), 0
         self.sent = 0
@@ -48,7 +50,7 @@ class Sender:
         """Gives the time from this try to the next."""
         batch = self._spool.oldest(_BATCH_SAMPLES, _BATCH_US)
         if not batch.samples:
-            return _EVERY_S
+            return self._every_s
         first, synced = batch.samples[0], self._synced
         if not synced or first.boot != synced.boot or abs(first.time_us - synced.time_us) > _SYNC_US:
             self._spool.sync()
@@ -64,7 +66,7 @@ class Sender:
         self.sent, self._failures = self.sent + len(batch.samples), 0
         span_s = (batch.samples[-1].time_us - first.time_us) / US_PER_S
         cost = max(len(batch.samples), _FRAME_SAMPLES * len(frames), _SECOND_SAMPLES * span_s)
-        return max(cost / _SAMPLES_PER_S, _EVERY_S)
+        return max(cost / _SAMPLES_PER_S, self._every_s)
 
     def _retry_s(self, problem: NotStoredError) -> float:
         said = f"not stored: {problem}; {len(self._spool)} samples wait in the spool"

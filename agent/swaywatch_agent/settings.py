@@ -24,7 +24,8 @@ def parser() -> argparse.ArgumentParser:
         allow_abbrev=False,
     )
     flags.add_argument("--version", action="version", version=version("swaywatch-agent"))
-    add = flags.add_argument_group("where to").add_argument
+    group = flags.add_argument_group("where to")
+    add, one_of = group.add_argument, group.add_mutually_exclusive_group().add_argument
     add("--link", required=True, metavar="ID", help="the link's id in the inventory")
     add("--url", required=True, help="http://, https://, mqtt:// or mqtts://, then HOST[:PORT]")
     add("--token-file", type=Path, metavar="FILE", help="holds the bridge's token, or the MQTT password")
@@ -33,7 +34,10 @@ def parser() -> argparse.ArgumentParser:
     add("--mqtt-topic", default="swaywatch/raw/{link}", metavar="TOPIC", help="default: %(default)s")
     add("--spool", type=Path, metavar="FILE", help="default: ~/.local/state/swaywatch-agent/ID.spool")
     add("--spool-mb", type=_positive, default=100, metavar="MB", help="its size (default: %(default)s)")
-    add(
+    one_of(
+        "--fast", action="store_true", help="send every 20 ms, and not 100, for a link that a modem follows"
+    )
+    one_of(
         "--thin-calm",
         type=_positive,
         metavar="DEG",

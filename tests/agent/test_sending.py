@@ -115,6 +115,13 @@ def test_a_played_recording_comes_in_short_frames_on_the_present_clock(sink, sta
     assert np.isnan(values[:, 6]).all()
 
 
+def test_fast_sends_shorter_frames_and_the_same_samples(sink, start_agent):
+    start_agent(sink.url, "--play", "--fast").finish(HEADER + lines(0, 300, first_s=0))
+    assert np.diff(next(rows(sink.frames))).tolist() == [10_000] * 299
+    # Without the flag no more than a frame in each 100 ms is sent, which would be 31.
+    assert len(sink.frames) > 40
+
+
 def test_a_played_recording_without_times_has_no_gap(sink, start_agent):
     text = "gyro_x_dps,gyro_y_dps,gyro_z_dps\n" + "1,2,3\n" * 700
     start_agent(sink.url, "--play", "--rate", 1000).finish(text)
@@ -157,6 +164,7 @@ def test_the_spool_survives_a_power_cut_and_guards_what_it_holds(tmp_path, caplo
         (["--url", "127.0.0.1:80"], "", "--url must be"),
         (["--token-file", "heron"], "", "readable file"),
         (["--thin-calm", "42.5"], "", "beamwidth in degrees"),
+        (["--thin-calm", "2", "--fast"], "", "not allowed with"),
         (["--link", ""], "", "--link takes"),
         (["--serial", "/dev/null"], "", "not a serial port"),
         ([], HEADER + lines(0, 9, first_s=1.7e12), "is its unit seconds"),

@@ -53,7 +53,7 @@ channels:
     messages:
       msgpack:
         contentType: application/vnd.msgpack
-        payload: {$ref: '#/components/schemas/Batch_samples.Settings___samples.Frame___samples.Silence___samples.Eviction_'}
+        payload: {$ref: '#/components/schemas/Columns'}
   params:
     address: '{prefix}params'
     description: The filter's parameters for each second.
@@ -900,81 +900,14 @@ components:
           default: null
       required: [link, time_s]
       additionalProperties: false
-    ? Batch_samples.Settings___samples.Frame___samples.Silence___samples.Eviction_
-    : title: Batch[samples.Settings | samples.Frame | samples.Silence
-        | samples.Eviction]
+    Columns:
+      title: Columns
+      description: A record of the sample log.
       type: object
       properties:
         v: {type: integer}
-        positions:
-          type: array
-          items:
-            anyOf:
-            - type: array
-              minItems: 2
-              maxItems: 2
-              items:
-              - {type: integer}
-              - {type: integer}
-              additionalItems: false
-            - {type: 'null'}
-        items:
-          type: array
-          items:
-            anyOf:
-            - {$ref: '#/components/schemas/Settings'}
-            - {$ref: '#/components/schemas/Frame'}
-            - {$ref: '#/components/schemas/Silence'}
-            - {$ref: '#/components/schemas/Eviction'}
-      required: [v, positions, items]
-    Settings:
-      title: Settings
-      description: Applies from its place in the log, if its version is above the link's last.
-      type: array
-      minItems: 4
-      additionalItems: true
-      items:
-      - enum: [settings]
-      - {type: string, title: link}
-      - {type: integer, title: version}
-      - {$ref: '#/components/schemas/Link', title: settings}
-      - anyOf:
-        - {type: number}
-        - {type: 'null'}
-        default: null
-        title: planned_level_dbm
-    Frame:
-      title: Frame
-      description: Samples in rising order, all within one second of one epoch.
-      type: array
-      minItems: 6
-      additionalItems: true
-      items:
-      - enum: [frame]
-      - {type: string, title: link}
-      - {type: integer, title: epoch}
-      - {type: integer, title: second}
-      - {type: string, title: time_us, description: 'int64, little-endian', format: binary}
-      - {type: string, title: values, description: 'float32, little-endian, a row of LOG_CHANNELS for each time',
-        format: binary}
-    Silence:
-      title: Silence
-      description: The radio has stopped sending. This closes its open second.
-      type: array
-      minItems: 2
-      additionalItems: true
-      items:
-      - enum: [silence]
-      - {type: string, title: link}
-    Eviction:
-      title: Eviction
-      description: The radio has been silent for so long that its state is dropped. A Silence always came first.
-      type: array
-      minItems: 2
-      additionalItems: true
-      items:
-      - enum: [eviction]
-      - {type: string, title: link}
+        columns: {type: string, description: as shared/messages/columns.py lays them out, format: binary}
+      required: [v, columns]
     Batch_params.SingleAxisParams___params.TwoAxisParams_:
       title: Batch[params.SingleAxisParams | params.TwoAxisParams]
       type: object

@@ -130,7 +130,16 @@ def document() -> dict[str, Any]:
     }
 
 
+class Columns(msgspec.Struct):
+    """A record of the sample log."""
+
+    v: int
+    columns: bytes  # as shared/messages/columns.py lays them out
+
+
 def _forms(topic: Topic) -> list[tuple[str, Any]]:
+    if topic == Topic.SAMPLES:
+        return [(MSGPACK, Columns)]
     if topic in batches.BATCHED_TOPICS:
         codec, batch = batches._FORMATS[topic]
         return [(JSON if codec is msgspec.json else MSGPACK, batch)]

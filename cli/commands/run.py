@@ -19,6 +19,7 @@ def compile_kernels() -> None:
     """Compile the filters now, as when building an image, so that no later start has to."""
     from swaywatch.api import analyze, simulate
     from swaywatch.offline.pipeline.driver import load_all_kernels
+    from swaywatch.shared.compiled import runs  # noqa: F401 (a kernel that only Kafka's worker imports)
     from swaywatch.shared.compiled.cache import cache_folder, is_writable
 
     if not is_writable(cache_folder()):

@@ -8,11 +8,11 @@ import math
 
 import numpy as np
 
-from swaywatch.shared.arrays import Ints, Singles
+from swaywatch.shared.arrays import Ints, Octets, Singles
 from swaywatch.shared.compiled.algebra import across, dot, unit, vector
 from swaywatch.shared.compiled.blas import axpy, scale
 from swaywatch.shared.compiled.kernels import Fields, inner
-from swaywatch.shared.compiled.octets import copy
+from swaywatch.shared.compiled.octets import LINE_BYTES, copy, prefetch
 from swaywatch.shared.compiled.thinned import FULL_RATE_SAMPLES, is_thinned_second
 from swaywatch.shared.messages.channels import GYRO_X, LEVEL
 
@@ -27,6 +27,8 @@ _KEPT_EACH_SECOND = 0.8
 # A second-order Butterworth high-pass at 0.25 Hz, as a state-variable filter. It takes out rain and gravity.
 _STEP = 2 * math.sin(math.pi * 0.25 / RATE_HZ)
 _LONGEST_GAP_US = 125_000
+# So that a second's cells fetch a whole row.
+_LINES_FOR_EACH_CELL = 5
 
 STATE = np.dtype(
     [
@@ -58,14 +60,14 @@ def from_release_1(old: np.void, new: np.void) -> None:
 
 @inner
 def digest(
-    s: Fields, time_us: Ints, values: Singles, signals: Singles
+    s: Fields, time_us: Ints, values: Singles, signals: Singles, following: Octets
 ) -> tuple[float, float, int, int, float, float]:
-    """Takes in one second of samples.
+    """Takes in one second of samples, and meanwhile fetches the `following` link's row into the cache.
 
     Returns the peak correlation without and with doubling; the channel that has the higher; the gyro axis
     that turns most, and its RMS angle; and the mast's largest lean in this second, in degrees.
     """
-    count, lean_deg = _filter_cells(s, time_us, values, signals)
+    count, lean_deg = _filter_cells(s, time_us, values, signals, following)
     _add_products(s, signals, count)
     plain, plain_channel = _peak(s, 0, 0)
     doubled, doubled_channel = _peak(s, _IMU, 0)
@@ -95,7 +97,9 @@ def still_turns(s: Fields, axis: int) -> bool:
 
 
 @inner
-def _filter_cells(s: Fields, time_us: Ints, values: Singles, signals: Singles) -> tuple[int, float]:
+def _filter_cells(
+    s: Fields, time_us: Ints, values: Singles, signals: Singles, following: Octets
+) -> tuple[int, float]:
     """Averages the samples of each 20 ms, so that a faster stream's vibration does not alias."""
     s.weight *= _KEPT_EACH_SECOND
     for squared in range(2):
@@ -111,6 +115,7 @@ def _filter_cells(s: Fields, time_us: Ints, values: Singles, signals: Singles) -
         last = first + RATE_HZ - 1
     for cell in range(first, last + 1):
         stop = start
+        prefetch(following, count * _LINES_FOR_EACH_CELL * LINE_BYTES, _LINES_FOR_EACH_CELL)
         while stop < len(time_us) and time_us[stop] // _CELL_US == cell:
             s.unbroken *= time_us[stop] - s.last_us <= _LONGEST_GAP_US
             s.last_us, stop = time_us[stop], stop + 1

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from swaywatch.services.correlate.said import Said
 from swaywatch.shared.compiled.kernels import Fields, inner
 
 HARMFUL_DB = 1.0
@@ -51,24 +52,18 @@ NO_SPLIT: Split = (False, False, False, False), 0.0, 0.0, (0.0, 0.0, 0.0, 0.0, 0
 
 
 @inner
-def split(
-    s: Fields,
-    second: int,
-    loss_min_db: float,
-    loss_peak_db: float,
-    is_unsure: bool,
-    low_deg: float,
-    high_deg: float,
-    offset_db: float,
-    unproven_db: float,
-    level_dbm: float,
-    loss_at_min_db: float,
-    path_dbm: float,
-    crest_dbm: float,
-    ripple_db: float,
-    highest_dbm: float,
-) -> Split:
-    """`s` is a SPLITTER. Without RSSI the three levels are NaN; between two polls, the first is."""
+def split(s: Fields, now: Said, is_unsure: bool, unproven_db: float, highest_dbm: float) -> Split:
+    """`s` is a SPLITTER. Without RSSI the three levels are NaN; between two polls, the lowest is."""
+    second, loss_min_db, loss_peak_db, offset_db = (
+        now.second,
+        now.loss_min_db,
+        now.loss_peak_db,
+        now.offset_db,
+    )
+    low_deg, high_deg, ripple_db = now.swing_low_deg, now.swing_high_deg, now.ripple_db
+    level_dbm, path_dbm, crest_dbm = now.level_min_dbm, now.path_level_dbm, now.path_peak_dbm
+    if math.isnan(path_dbm + crest_dbm):
+        level_dbm = path_dbm = crest_dbm = math.nan
     slot = second % _DIPS_WITHIN_S
     s.second[slot], s.has[slot], s.path_peak_dbm[slot], s.ripple_db[slot] = second, 1, crest_dbm, ripple_db
     s.loss_min_db[slot], s.loss_peak_db[slot] = (
@@ -95,14 +90,21 @@ def split(
         # A pointing loss that may yet prove false must not raise the clear sky for good.
         path_db = max(below_clear_db(s.sky, path_dbm - unproven_db, highest_dbm) - unproven_db, 0.0)
         if not math.isnan(level_dbm):
-            own_db = min(loss_at_min_db, max(path_dbm - level_dbm, 0.0) + _OVER_DIP_DB)
+            own_db = min(now.loss_at_min_db, max(path_dbm - level_dbm, 0.0) + _OVER_DIP_DB)
             rest_db = path_dbm - level_dbm - own_db
         far_sway = ripples and ripple_db >= max(HARMFUL_DB, _FLICKER * (path_db + swing_db))
     misaligned_db, far_db = min(offset_db, own_db), max(rest_db, 0.0) * far_sway
     flags = swing_db >= HARMFUL_DB, far_sway, path_db >= PATH_FADE_DB, offset_db >= HARMFUL_DB
-    own = _hundredths(own_db + rest_db + path_db), _hundredths(own_db - misaligned_db), _hundredths(far_db)
-    others = _hundredths(path_db), _hundredths(misaligned_db), _hundredths(rest_db - far_db)
+    own = hundredths(own_db + rest_db + path_db), hundredths(own_db - misaligned_db), hundredths(far_db)
+    others = hundredths(path_db), hundredths(misaligned_db), hundredths(rest_db - far_db)
     return flags, low_deg, high_deg, own + others
+
+
+@inner
+def forget_recent(s: Fields) -> None:
+    """Drops the seconds from which flags linger, and keeps the clear sky."""
+    for k in range(_DIPS_WITHIN_S):
+        s.has[k] = 0
 
 
 @inner
@@ -133,5 +135,5 @@ def below_clear_db(s: Fields, level_dbm: float, sure_dbm: float) -> float:
 
 
 @inner
-def _hundredths(value: float) -> float:
+def hundredths(value: float) -> float:
     return np.rint(value * 100) / 100 + 0.0

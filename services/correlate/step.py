@@ -1,34 +1,19 @@
 """Correlate's step: when a second closes, waits for its summary and names its causes; and pairs hops."""
 
-import msgspec
 from msgspec.structs import replace
 
-from swaywatch.services.correlate.events.spells import Events
-from swaywatch.services.correlate.hops import STORED_HOPS, Hop
-from swaywatch.services.correlate.link import LinkCauses
-from swaywatch.services.correlate.seconds import STORED_STATE
+from swaywatch.services.correlate.closing import Closing, close
+from swaywatch.services.correlate.hops import Hop
+from swaywatch.services.correlate.state import FORMAT, ROW, CorrelateState, LinkCauses
 from swaywatch.shared.compiled.follow import followed_links
-from swaywatch.shared.compiled.gather import STORED_SECONDS, By, Ending, Seconds
+from swaywatch.shared.compiled.gather import By, Ending
 from swaywatch.shared.messages.batches import Position
-from swaywatch.shared.messages.results import Summary
-from swaywatch.shared.messages.samples import Settings
 from swaywatch.shared.messages.topics import Topic
-from swaywatch.shared.runtime.formats import Format
-from swaywatch.shared.runtime.join import Join
 from swaywatch.shared.runtime.step import Cursor, Inputs, LinkStatus, Outputs, Service
 
 _HOP_FORGOTTEN_MS = 3_600_000
 # Reading a member off its enum is slow.
-_CAUSES, _HOP_ENDS, _HOPS = Topic.CAUSES, Topic.HOP_ENDS, Topic.HOPS
-
-
-class CorrelateState(msgspec.Struct):
-    settings: dict[str, Settings] = {}
-    tracks: dict[str, LinkCauses] = {}
-    seconds: Seconds = msgspec.field(default_factory=Seconds)
-    summaries: Join[Summary] = msgspec.field(default_factory=Join)
-    hops: dict[str, Hop] = {}
-    hops_swept_ms: int = 0
+_HOPS = Topic.HOPS
 
 
 def step(state: CorrelateState, inputs: Inputs, out: Outputs) -> None:
@@ -44,60 +29,53 @@ def step(state: CorrelateState, inputs: Inputs, out: Outputs) -> None:
 
 def _close_seconds(state: CorrelateState, endings: list[Ending], side: Cursor, out: Outputs) -> int:
     """Returns how many it has used, before one whose summary has not arrived."""
+    closings: list[Closing] = []
     for used, ending in enumerate(endings):
         name, position = ending.link, ending.position
         link_state = state.tracks.get(name)
         if link_state and link_state.is_open:
-            summary = state.summaries.take(side, out, position, name, link_state.epoch, link_state.second)
+            summary = state.summaries.find(side, out, position, name, link_state.epoch, link_state.second)
             if summary is None:
+                close(state, closings, out)
                 return used
-            if link_state.beamwidth_deg != summary.beamwidth_deg:
-                link_state = state.tracks[name] = _for_new_dish(link_state, summary, position, out)
-            entry = state.settings[name]
-            causes, events, end = link_state.close_second(
-                ending.time_us, ending.values, summary, entry.settings, entry.planned_level_dbm
-            )
-            out.emit(_CAUSES, position, causes)
-            for event in events:
-                out.emit(Topic.EVENTS, position, event)
-            if end:
-                out.emit_by_key(_HOP_ENDS, end.hop, end)
-        if (
-            link_state
-            and not ending.by
-            and ending.second == link_state.second + 1
-            and ending.epoch == link_state.epoch
-        ):
-            link_state.second, link_state.is_open = ending.second, True
-        elif ending.by is not By.SILENCE:
+            del state.summaries.rows[name][0]
+            if link_state.beamwidth_deg and link_state.beamwidth_deg != summary.beamwidth_deg:
+                # The clear sky, the sensor's faults and the advice all rest on the losses of the old pattern.
+                close(state, closings, out)
+                _end_events(link_state, position, out)
+                link_state = state.start_link(name, link_state.epoch, link_state.second)
+            link_state.beamwidth_deg = summary.beamwidth_deg
+            closings.append((ending, link_state, summary))
+            if not ending.by and ending.second == link_state.second + 1 and ending.epoch == link_state.epoch:
+                link_state.second = ending.second
+                continue
+            link_state.last, link_state.is_open = close(state, closings, out), False
+        if ending.by is not By.SILENCE:
+            close(state, closings, out)
             _move_on(state, link_state, ending, side, out)
+    close(state, closings, out)
     return len(endings)
 
 
-def _for_new_dish(link_state: LinkCauses, summary: Summary, position: Position, out: Outputs) -> LinkCauses:
-    """The clear sky, the sensor's faults and the advice all rest on the losses of the old pattern."""
-    if link_state.beamwidth_deg:
-        for event in link_state.events.close_all():
-            out.emit(Topic.EVENTS, position, event)
-        link_state = LinkCauses(link_state.epoch, link_state.second, Events(summary.link, link_state.epoch))
-    link_state.beamwidth_deg = summary.beamwidth_deg
-    return link_state
+def _end_events(link_state: LinkCauses, position: Position, out: Outputs) -> None:
+    for event in link_state.events.close_all():
+        out.emit(Topic.EVENTS, position, event)
 
 
 def _move_on(
     state: CorrelateState, link_state: LinkCauses | None, ending: Ending, side: Cursor, out: Outputs
 ) -> None:
-    """To a link's first second, across a gap, into a new epoch, or to its end."""
+    """To a link's first second, across a gap or a silence, into a new epoch, or to its end."""
     name, position = ending.link, ending.position
     if link_state and (ending.by is By.EVICTION or ending.epoch != link_state.epoch):
-        for event in state.tracks.pop(name).events.close_all():
-            out.emit(Topic.EVENTS, position, event)
+        _end_events(state.tracks.pop(name), position, out)
         link_state = None
     if ending.by is By.EVICTION:
         state.summaries.forget(name, side, out, position)
+        state.rows.remove(name)
         del state.settings[name]
     elif link_state is None:
-        state.tracks[name] = LinkCauses(ending.epoch, ending.second, Events(name, ending.epoch))
+        state.start_link(name, ending.epoch, ending.second)
     elif link_state.last:
         # Nothing new is known in a gap. Repeating the last causes keeps it from reading as health.
         unseen = replace(link_state.last, samples=0, clear_sky_dbm=None, held_dbm=None)
@@ -121,7 +99,8 @@ def _pair_ends(state: CorrelateState, ends: Cursor, out: Outputs) -> None:
 
 
 def _links(state: CorrelateState) -> list[LinkStatus]:
-    faulty = {link for link, link_state in list(state.tracks.items()) if link_state.sensors.fault}
+    faults = state.rows.rows.view(ROW)["sensors"]["fault"].tolist()
+    faulty = {link for link, fault in zip(list(state.rows.links), faults, strict=False) if fault}
     return [
         status._replace(has_sensor_fault=True) if status.link in faulty else status
         for status in followed_links(state)
@@ -134,7 +113,7 @@ SERVICE = Service(
     state_topic=Topic.CORRELATE_STATE,
     state_type=CorrelateState,
     step=step,
-    format=Format(2, [*STORED_SECONDS, *STORED_HOPS, STORED_STATE]),
+    format=FORMAT,
     links=_links,
-    gather_ms=250,
+    gather_ms=500,
 )

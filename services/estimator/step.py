@@ -1,59 +1,26 @@
 """The estimator's step: joins each frame with the parameters of its own second, and runs the filter."""
 
-import msgspec
-
-from swaywatch.services.estimator.single_axis.model import ROW, SingleAxis
-from swaywatch.services.estimator.two_axis.frames import run_frames
-from swaywatch.services.estimator.two_axis.model import TwoAxis, no_filters
-from swaywatch.services.estimator.two_axis.seconds import start_values
-from swaywatch.services.estimator.two_axis.state import STATE
-from swaywatch.services.estimator.two_axis.upgrade import from_release_1
-from swaywatch.services.estimator.two_axis.window import READING, TURN
-from swaywatch.shared.arrays import Octets
+from swaywatch.services.estimator.calm import calm_range_deg
+from swaywatch.services.estimator.fast_path import FastPath
+from swaywatch.services.estimator.packer import Packer
+from swaywatch.services.estimator.single_axis.model import SingleAxis
+from swaywatch.services.estimator.state import FORMAT, EstimatorState, LinkFilter
+from swaywatch.services.estimator.two_axis.model import TwoAxis
+from swaywatch.services.estimator.two_axis.summary import summarise
 from swaywatch.shared.compiled.follow import Follower, followed_links
-from swaywatch.shared.compiled.packer import Packer
 from swaywatch.shared.compiled.state_store import StateStore
 from swaywatch.shared.messages.batches import Position
 from swaywatch.shared.messages.params import Params, TwoAxisParams
 from swaywatch.shared.messages.results import Theta
 from swaywatch.shared.messages.samples import Eviction, Frame, Settings
 from swaywatch.shared.messages.topics import Topic
-from swaywatch.shared.runtime.formats import Format, Records, Upgrade
-from swaywatch.shared.runtime.join import Join
 from swaywatch.shared.runtime.step import Inputs, Outputs, Service
-
-_CALM_BEAMWIDTHS = 0.05
-
-
-class LinkFilter(msgspec.Struct, gc=False):
-    epoch: int
-    second: int
-    model: SingleAxis | TwoAxis
-    version: int  # of the settings that the model was last checked against
-    is_open: bool = True  # False once the second has been summarised
-    calm_deg: tuple[float, float] | None = None  # while θ stays between these, only summaries are published
-
-
-class EstimatorState(msgspec.Struct):
-    settings: dict[str, Settings] = {}
-    tracks: dict[str, LinkFilter] = {}
-    filters: StateStore = msgspec.field(default_factory=no_filters)  # of the two-axis links
-    params: Join[Params] = msgspec.field(default_factory=Join)
 
 
 def step(state: EstimatorState, inputs: Inputs, out: Outputs) -> None:
     samples, side = inputs[Topic.SAMPLES], inputs[Topic.PARAMS]
-    filters, thetas = state.filters, Packer(Topic.THETA, out)
-
-    def take(record: bytes, items: Octets, at: int) -> int:
-        is_full = True
-        while is_full:
-            at, is_full = run_frames(filters.rows, filters.index, thetas.packed, record, items, at)
-            if is_full:
-                thetas.end_record()
-        return at
-
-    follower = Follower(samples, out, state.settings, take)
+    filters, thetas = state.filters, Packer(out)
+    follower = Follower(samples, out, state.settings, FastPath(state, side, out, thetas).take)
     while entry := follower.peek():
         position, item = entry
         if type(item) is Settings:
@@ -70,12 +37,17 @@ def step(state: EstimatorState, inputs: Inputs, out: Outputs) -> None:
             follower.drop()
         elif link_state is None or link_state.second != item.second or link_state.epoch != item.epoch:
             # Wait before anything is written: outputs that share a position must leave together.
-            params = state.params.take(side, out, position, item.link, item.epoch, item.second)
+            params = state.params.find(side, out, position, item.link, item.epoch, item.second)
             if params is None:
                 follower.pause()
                 break
             _close_second(link_state, filters, settings, position, out)
-            state.tracks[item.link] = _begin_second(link_state, filters, params, settings)
+            link_state = state.tracks[item.link] = _with_model(link_state, filters, params, settings)
+            # The fast path begins a two-axis second, when the frame is offered to it again.
+            if isinstance(link_state.model, SingleAxis) and not isinstance(params, TwoAxisParams):
+                link_state.model.begin_second(params)
+                link_state.second, link_state.is_open = params.second, True
+                del state.params.rows[item.link][0]
         else:
             assert isinstance(link_state.model, SingleAxis)
             theta = link_state.model.advance(item)
@@ -96,46 +68,44 @@ def _has_stirred(theta: Theta, link_state: LinkFilter) -> bool:
     return link_state.calm_deg is None
 
 
-def _begin_second(
+def _with_model(
     link_state: LinkFilter | None, filters: StateStore, params: Params, settings: Settings
 ) -> LinkFilter:
-    """A new epoch, model or antenna starts the filter afresh."""
-    link, model, calm_deg = settings.settings, None, None
+    """For a link with no open second. A new epoch, model or antenna starts the filter afresh."""
+    link = settings.settings
     if (
         link_state
         and link_state.epoch == params.epoch
+        and isinstance(link_state.model, TwoAxis) == isinstance(params, TwoAxisParams)
         and (link_state.version == settings.version or link_state.model.suits(link))
     ):
-        model, calm_deg = link_state.model, link_state.calm_deg
+        link_state.version = settings.version
+        return link_state
+    model: SingleAxis | TwoAxis
     if isinstance(params, TwoAxisParams):
-        row = filters.row(params.link)
-        model = model if isinstance(model, TwoAxis) else TwoAxis.start(row, link)
-        model.begin_second(row, params, settings, calm_deg)
+        model = TwoAxis.start(filters.row(params.link), link)
     else:
         filters.remove(params.link)
-        model = model if isinstance(model, SingleAxis) else SingleAxis.start(link, params)
-        model.begin_second(params)
-    return LinkFilter(params.epoch, params.second, model, settings.version, True, calm_deg)
+        model = SingleAxis.start(link, params)
+    return LinkFilter(params.epoch, params.second - 1, model, settings.version, is_open=False)
 
 
 def _close_second(
     link_state: LinkFilter | None, filters: StateStore, settings: Settings, position: Position, out: Outputs
 ) -> None:
-    if link_state and link_state.is_open:
-        if isinstance(link_state.model, TwoAxis):
-            summary = link_state.model.summarise(
-                filters.row(settings.link), settings.link, link_state.epoch, link_state.second
-            )
-        else:
-            summary = link_state.model.summarise(settings.link, link_state.epoch, link_state.second)
-        summary.hop, link_state.is_open = settings.settings.hop, False
-        out.emit(Topic.THETA_SUMMARY, position, summary)
-        reach_deg = _CALM_BEAMWIDTHS * summary.beamwidth_deg
-        is_calm = summary.valid and summary.swing_high_deg - summary.swing_low_deg < reach_deg
-        muted = is_calm and not settings.settings.theta_when_calm
-        link_state.calm_deg = (
-            (summary.theta_rms_deg - reach_deg, summary.theta_rms_deg + reach_deg) if muted else None
+    if not link_state or not link_state.is_open:
+        return
+    if isinstance(link_state.model, TwoAxis):
+        summary = summarise(filters.row(settings.link), settings, link_state.epoch, link_state.second)
+    else:
+        summary = link_state.model.summarise(settings.link, link_state.epoch, link_state.second)
+        summary.hop, swing_deg = settings.settings.hop, summary.swing_high_deg - summary.swing_low_deg
+        is_calm, range_deg = calm_range_deg(
+            summary.valid, swing_deg, summary.theta_rms_deg, summary.beamwidth_deg
         )
+        link_state.calm_deg = range_deg if is_calm and not settings.settings.theta_when_calm else None
+    link_state.is_open = False
+    out.emit(Topic.THETA_SUMMARY, position, summary)
 
 
 SERVICE = Service(
@@ -144,15 +114,7 @@ SERVICE = Service(
     state_topic=Topic.ESTIMATOR_STATE,
     state_type=EstimatorState,
     step=step,
-    format=Format(
-        2,
-        [
-            Records("filters", STATE, [Upgrade(2, from_release_1)], start_values),
-            Records("tracks.*.model.rows", ROW),
-            Records("tracks.*.model.search.window.turns", TURN),
-            Records("tracks.*.model.search.window.readings", READING),
-        ],
-    ),
+    format=FORMAT,
     gather_ms=0,  # ingest has gathered already
     links=followed_links,
 )

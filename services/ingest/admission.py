@@ -13,7 +13,7 @@ from swaywatch.services.ingest.ordering import Sequencer
 from swaywatch.services.ingest.radio import Radio
 from swaywatch.services.ingest.state import IngestState
 from swaywatch.services.ingest.values import screen
-from swaywatch.shared.compiled.packer import Packer
+from swaywatch.shared.compiled.columns import SampleWriter
 from swaywatch.shared.errors import InputError
 from swaywatch.shared.messages.allowance import ALLOWED_SAMPLES_PER_S
 from swaywatch.shared.messages.channels import Samples
@@ -36,19 +36,19 @@ _BACKLOG_BYTES, _BACKLOGS_KEPT = 4096, 32
 _FLOOD = f"sends more than {ALLOWED_SAMPLES_PER_S} samples a second"
 
 
-def enter(packer: Packer, offset: int, index: int, items: Sequence[SampleItem]) -> None:
+def enter(writer: SampleWriter, offset: int, index: int, items: Sequence[SampleItem]) -> None:
     for item in items:
         # Settings take no position, since their version orders them.
         if type(item) is Settings:
-            packer.add(None, item)
+            writer.add(None, item)
         else:
-            packer.add((offset, index), item)
+            writer.add((offset, index), item)
             index += 1
 
 
-def count_fills(out: Outputs, fills: int) -> None:
-    if fills:
-        out.counts["fill-value"] += fills
+def count_dropped(out: Outputs, fills: int, impossible: int = 0) -> None:
+    if fills or impossible:
+        out.counts += Counter({"fill-value": fills, Trouble.IMPOSSIBLE_VALUE.value: impossible})
 
 
 def report(radio: Radio, losses: Losses, now_ms: int, out: Outputs) -> dict[str, str]:
@@ -67,8 +67,8 @@ def report(radio: Radio, losses: Losses, now_ms: int, out: Outputs) -> dict[str,
 
 
 class Admission:
-    def __init__(self, state: IngestState, record: Record, out: Outputs, packer: Packer) -> None:
-        self._state, self._record, self._out, self._packer = state, record, out, packer
+    def __init__(self, state: IngestState, record: Record, out: Outputs, writer: SampleWriter) -> None:
+        self._state, self._record, self._out, self._writer = state, record, out, writer
         self._complaints: dict[str, str] = {}
         self._unknown: list[RadioFrame] = []
         self._is_repeat = False
@@ -116,16 +116,16 @@ class Admission:
 
     def _admit(self, floats: bytes, frames: list[RadioFrame] | None) -> None:
         """`frames` are those of `floats`, if they have been decoded."""
-        hot, packer, record = self._state.hot, self._packer, self._record
+        hot, writer, record = self._state.hot, self._writer, self._record
         place = at = 0
         while at < len(floats):
-            place, at, end, fills = pass_frames(
-                hot.rows, hot.index, packer.packed, floats, at, record.offset, place, record.time_ms
+            place, at, end, dropped = pass_frames(
+                hot.rows, hot.index, writer.written, floats, at, record.offset, place, record.time_ms
             )
-            count_fills(self._out, fills)
-            if at < len(floats) and not packer.make_room():
+            count_dropped(self._out, *dropped)
+            if at < len(floats) and not writer.make_room():
                 for frame in [frames[place]] if frames else self._decode(floats[at:end]):
-                    enter(packer, record.offset, place * INDICES_PER_FRAME, self._admit_frame(frame))
+                    enter(writer, record.offset, place * INDICES_PER_FRAME, self._admit_frame(frame))
                 place, at = place + 1, end
 
     def _write_letters(self, frames: int) -> None:
@@ -206,7 +206,7 @@ class Admission:
             return []
         is_from_imu, had_conflict = radio.is_from_imu(frame), radio.sequencer.conflict.is_on
         values, fills, impossible, detail, radio.near_zero = screen(values, radio.near_zero)
-        count_fills(self._out, fills)
+        count_dropped(self._out, fills)
         if impossible:
             losses.add(
                 Trouble.IMPOSSIBLE_VALUE, impossible, f"has a bad value: {detail}; the others were used"

@@ -1,6 +1,6 @@
 """The fast path, for frames that simply follow a radio's last: from raw records straight into the sample log.
 
-A frame passes if it has no gap and no impossible value, and its radio is steady. A second
+A frame passes if it has no gap and no bad value that is due a finding, and its radio is steady. A second
 sender's frame passes if its levels are the newest, and the IMU is heard. Each does just what `Radio` would.
 """
 
@@ -10,24 +10,23 @@ import numpy as np
 
 from swaywatch.services.ingest.clocks import CLOCKS, OF_IMU, OF_LEVELS, QUIET, end_window
 from swaywatch.services.ingest.fingerprints import keep
-from swaywatch.services.ingest.hot_state import HOT_STATE, LEVELS_ALONE, STEADY, STOPPED, TWO_SENDERS
+from swaywatch.services.ingest.hot_state import (
+    HOT_STATE,
+    LEVELS_ALONE,
+    STEADY,
+    STOPPED,
+    TWO_SENDERS,
+    prefetch_hot_state,
+)
 from swaywatch.services.ingest.levels import FARTHEST_US, IMU_GONE_MS, IMU_SILENT_MS, OLDEST_US, ride
 from swaywatch.services.ingest.ordering import GAP_US
-from swaywatch.services.ingest.values import drop_fills, is_possible, without_power
+from swaywatch.services.ingest.pace import count_short
+from swaywatch.services.ingest.values import drop_fills, drop_impossible, without_power
 from swaywatch.shared.arrays import Ints, Octets, Singles
-from swaywatch.shared.compiled.index import FRAME_TAG
+from swaywatch.shared.compiled.columns import WRITTEN, add_frame, is_full
 from swaywatch.shared.compiled.kernels import Fields, inner, kernel
-from swaywatch.shared.compiled.msgpack import (
-    constant,
-    starts_with,
-    write_binary,
-    write_integer,
-    write_raw,
-    write_text,
-)
-from swaywatch.shared.compiled.octets import copy, little_endian
-from swaywatch.shared.compiled.packer import PACKED, add_item, is_full
-from swaywatch.shared.compiled.state_store import find
+from swaywatch.shared.compiled.octets import constant, copy, little_endian, starts_with
+from swaywatch.shared.compiled.state_store import EXPECTS_AHEAD, expect, find
 from swaywatch.shared.messages.allowance import frame_cost, refilled
 from swaywatch.shared.messages.channels import (
     IMU,
@@ -46,63 +45,71 @@ from swaywatch.shared.messages.radio import (
     MAX_RATE_HZ,
     MAX_RAW_BYTES,
 )
+from swaywatch.shared.runtime.step import PLACE
 
 # A replay may meet a newer inventory, and admit frames that were refused. So an item's index comes from its
 # frame's place in the record, and is not a count that those would shift.
 INDICES_PER_FRAME = 2048
 
 _FLOATS_START, _HEADER_BYTES, _IMU_CHANNELS = constant(FLOATS_START), HEADER.size, IMU.stop
-_LEFT = -1
+# How many fill values were dropped, and how many impossible ones; with room for a copy of a radio's clocks.
+_WORK = np.dtype([("fills", "<i8"), ("impossible", "<i8"), ("clocks", CLOCKS)])
+Dropped = tuple[int, int]
 _refilled, _frame_cost = inner(refilled), inner(frame_cost)
 
 
 @kernel
 def pass_records(
-    rows: Octets, index: Octets, packer: Octets, values: bytes, table: bytes, start: int, sweep_ms: int
-) -> tuple[int, int]:
-    """Takes records of one frame each, from before `sweep_ms`. Returns the first that it leaves, and how many
-    fill values it has dropped.
-
-    `values` are end to end. `table` has three rows of int64: the offsets, the times, and the values' ends.
-    """
+    rows: Octets, index: Octets, writer: Octets, run: bytes, places: Octets, start: int, sweep_ms: int
+) -> tuple[int, Dropped]:
+    """Takes a run's records of one frame each, from before `sweep_ms`. Returns the first that it leaves."""
     radios, keys = np.frombuffer(rows, HOT_STATE), np.frombuffer(index, np.int64)
-    packed, data = np.frombuffer(packer, PACKED)[0], np.frombuffer(values, np.uint8)
-    offsets, times_ms, ends = np.frombuffer(table, np.int64).reshape(3, -1)
+    written, data = np.frombuffer(writer, WRITTEN)[0], np.frombuffer(run, np.uint8)
     time_us, samples = np.empty(MAX_FRAME_SAMPLES, np.int64), np.empty((MAX_FRAME_SAMPLES, WIDTH), np.float32)
-    bits, spare, fills = samples.view(np.uint32), np.empty(1, CLOCKS), 0
-    for k in range(start, len(ends)):
-        at = ends[k - 1] if k else 0
-        if times_ms[k] >= sweep_ms or is_full(packed) or _frame_end(data, at, ends[k]) != ends[k]:
-            return k, fills
-        found = _pass_frame(
-            radios, keys, packed, data, at, offsets[k], 0, times_ms[k], time_us, samples, bits, spare
-        )
-        if found == _LEFT:
-            return k, fills
-        fills += found
-    return len(ends), fills
+    bits, work, records = samples.view(np.uint32), np.zeros(1, _WORK)[0], np.frombuffer(places, PLACE)
+    while start < len(records):
+        r, ahead = records[start], records[min(start + EXPECTS_AHEAD, len(records) - 1)]
+        if ahead.value_bytes > _HEADER_BYTES:
+            link_bytes = min(little_endian(data, ahead.value_at + 10, 1), ahead.value_bytes - _HEADER_BYTES)
+            prefetch_hot_state(expect(radios, keys, data, ahead.value_at + _HEADER_BYTES, link_bytes).link)
+        at, end = r.value_at, r.value_at + r.value_bytes
+        if (
+            r.time_ms >= sweep_ms
+            or _frame_end(data, at, end) != end
+            or not _pass_frame(
+                radios, keys, written, data, at, r.offset, 0, r.time_ms, time_us, samples, bits, work
+            )
+        ):
+            break
+        start += 1
+    return start, (work.fills, work.impossible)
 
 
 @kernel
 def pass_frames(
-    rows: Octets, index: Octets, packer: Octets, value: bytes, at: int, offset: int, place: int, now_ms: int
-) -> tuple[int, int, int, int]:
-    """Takes one record's frames, from byte `at`. Returns the place, start and end of one that it leaves, and
-    how many fill values it has dropped."""
+    rows: Octets, index: Octets, writer: Octets, value: bytes, at: int, offset: int, place: int, now_ms: int
+) -> tuple[int, int, int, Dropped]:
+    """Takes one record's frames, from byte `at`. Returns the place, start and end of one that it leaves."""
     radios, keys = np.frombuffer(rows, HOT_STATE), np.frombuffer(index, np.int64)
-    packed, data = np.frombuffer(packer, PACKED)[0], np.frombuffer(value, np.uint8)
+    written, data = np.frombuffer(writer, WRITTEN)[0], np.frombuffer(value, np.uint8)
     time_us, samples = np.empty(MAX_FRAME_SAMPLES, np.int64), np.empty((MAX_FRAME_SAMPLES, WIDTH), np.float32)
-    bits, spare, fills = samples.view(np.uint32), np.empty(1, CLOCKS), 0
-    end = _frame_end(data, at, len(data))
-    while end > 0 and not is_full(packed):
-        first = place * INDICES_PER_FRAME
-        found = _pass_frame(
-            radios, keys, packed, data, at, offset, first, now_ms, time_us, samples, bits, spare
-        )
-        if found == _LEFT:
-            break
-        place, at, end, fills = place + 1, end, _frame_end(data, end, len(data)), fills + found
-    return place, at, end, fills
+    bits, work, end = samples.view(np.uint32), np.zeros(1, _WORK)[0], _frame_end(data, at, len(data))
+    while end > 0 and _pass_frame(
+        radios,
+        keys,
+        written,
+        data,
+        at,
+        offset,
+        place * INDICES_PER_FRAME,
+        now_ms,
+        time_us,
+        samples,
+        bits,
+        work,
+    ):
+        place, at, end = place + 1, end, _frame_end(data, end, len(data))
+    return place, at, end, (work.fills, work.impossible)
 
 
 @kernel
@@ -130,43 +137,48 @@ def _frame_end(data: Octets, at: int, limit: int) -> int:
 
 @inner
 def _pass_frame(
-    radios: np.ndarray, keys: Ints, packed: Fields, data: Octets, at: int,
-    offset: int, index: int, now_ms: int, time_us: Ints, values: Singles, bits: np.ndarray, spare: np.ndarray,
-) -> int:  # fmt: skip
-    """Its count of fill values; or _LEFT, with nothing changed, if it needs a closer look.
-
-    `bits` is a view of `values`.
-    """
+    radios: np.ndarray, keys: Ints, written: Fields, data: Octets, at: int,
+    offset: int, index: int, now_ms: int, time_us: Ints, values: Singles, bits: np.ndarray, work: Fields,
+) -> bool:  # fmt: skip
+    """False, with nothing changed, if it needs a closer look or more room. `bits` is a view of `values`."""
     count, link_bytes = little_endian(data, at + 8, 2), little_endian(data, at + 10, 1)
     slot = find(radios, keys, data, at + _HEADER_BYTES, link_bytes)
-    if slot < 0:
-        return _LEFT
+    if slot < 0 or is_full(written, 0):
+        return False
     s, body = radios[slot], at + _HEADER_BYTES + link_bytes
     allowance = _refilled(s.allowance, now_ms - s.heard_ms)
     if s.mode != STEADY or allowance <= 0:
-        return _LEFT
+        return False
     copy(time_us, 0, data, body, 8 * count)
     copy(values, 0, data, body + 8 * count, VALUE_BYTES * count)
     boot, has_imu, now_ms = little_endian(data, at + 4, 4), _has_imu(values, count), max(now_ms, s.heard_ms)
-    if not is_possible(values, count):
-        return _LEFT
+    impossible = drop_impossible(values, count)
+    if impossible < 0 or (impossible and now_ms >= s.told_until_ms):
+        return False
     fills, near_zero = drop_fills(values, count, RELATIVE_AFTER * s.is_relative)
     if near_zero != RELATIVE_AFTER * s.is_relative:
-        return _LEFT
+        return False
     if s.senders == TWO_SENDERS and not has_imu:
-        if boot != s.levels_boot or not _pass_levels(s, time_us, values, count, now_ms, spare):
-            return _LEFT
-        s.heard_ms, s.allowance = now_ms, allowance - _frame_cost(count, 0)
-        return fills
-    if (
-        boot != s.boot
-        or has_imu == (s.senders == LEVELS_ALONE)
-        or s.in_second + count > MAX_RATE_HZ
-        or not _follows(s, time_us, count)
-        or (s.waiting > 0 and time_us[count - 1] - s.queue[0].time_us > OLDEST_US)
-    ):
-        return _LEFT
+        if boot != s.levels_boot or not _pass_levels(s, time_us, values, count, now_ms, work):
+            return False
+        allowance -= _frame_cost(count, 0)
+    elif boot == s.boot and has_imu != (s.senders == LEVELS_ALONE) and _follows(s, time_us, count):
+        allowance -= _frame_cost(
+            count, _pass_rows(s, written, offset, index, now_ms, time_us, values, count, bits)
+        )
+    else:
+        return False
+    s.heard_ms, s.allowance, s.impossible = now_ms, allowance, s.impossible + impossible
+    work.fills, work.impossible = work.fills + fills, work.impossible + impossible
+    return True
 
+
+@inner
+def _pass_rows(
+    s: Fields, written: Fields, offset: int, index: int, now_ms: int,
+    time_us: Ints, values: Singles, count: int, bits: np.ndarray,
+) -> int:  # fmt: skip
+    """Returns into how many more seconds they reach."""
     second, in_first = time_us[0] // US_PER_S, 0
     for k in range(count):
         in_first += time_us[k] < (second + 1) * US_PER_S
@@ -177,21 +189,21 @@ def _pass_frame(
     s.first_dbm, s.rise_db = without_power(values, count, s.first_dbm, s.rise_db)
     if s.senders == TWO_SENDERS:
         _carry_levels(s, time_us, values, count, now_ms)
-    _write_frame(s, packed, offset, index, second, time_us, values, 0, in_first)
+    add_frame(written, offset, index, s.link, s.epoch, second, time_us[:in_first], values)
     s.in_second = in_first + s.in_second * (second == s.second)
     if in_first < count:
         second, s.in_second = second + 1, count - in_first
-        _write_frame(s, packed, offset, index + 1, second, time_us, values, in_first, count - in_first)
+        add_frame(
+            written, offset, index + 1, s.link, s.epoch, second, time_us[in_first:count], values[in_first:]
+        )
+    s.short_frames = count_short(s.short_frames, time_us[count - 1] - s.last_us)
     s.step_us = time_us[count - 1] - (time_us[count - 2] if count > 1 else s.last_us)
-    s.second, s.last_us, s.heard_ms, s.imu_ms = second, time_us[count - 1], now_ms, now_ms
-    s.allowance = allowance - _frame_cost(count, int(in_first < count))
-    return fills
+    s.second, s.last_us, s.imu_ms = second, time_us[count - 1], now_ms
+    return int(in_first < count)
 
 
 @inner
-def _pass_levels(
-    s: Fields, time_us: Ints, values: Singles, count: int, now_ms: int, spare: np.ndarray
-) -> bool:
+def _pass_levels(s: Fields, time_us: Ints, values: Singles, count: int, now_ms: int, work: Fields) -> bool:
     if now_ms - s.imu_ms >= IMU_SILENT_MS or s.waiting + count > len(s.queue):
         return False
     for k in range(s.waiting):
@@ -210,11 +222,11 @@ def _pass_levels(
         s.clocks.least_us[OF_LEVELS] = lag_us
     else:
         # On a copy, since anything that it finds is for `Levels` to tell.
-        spare[0] = s.clocks
-        spare[0].least_us[OF_LEVELS] = lag_us
-        if offset_us or end_window(spare[0], now_ms, False)[0] != QUIET:
+        work.clocks = s.clocks
+        work.clocks.least_us[OF_LEVELS] = lag_us
+        if offset_us or end_window(work.clocks, now_ms, False)[0] != QUIET:
             return False
-        s.clocks = spare[0]
+        s.clocks = work.clocks
     s.levels_first_dbm, s.levels_rise_db = without_power(values, count, s.levels_first_dbm, s.levels_rise_db)
     for k in range(count):
         if not math.isnan(values[k, LEVEL]):
@@ -245,23 +257,14 @@ def _has_imu(values: Singles, count: int) -> bool:
 
 @inner
 def _follows(s: Fields, time_us: Ints, count: int) -> bool:
-    """With no gap, and into the next second at most."""
+    """With no gap, and into the next second at most; not too fast, and outrunning no level."""
+    if s.in_second + count > MAX_RATE_HZ or (
+        s.waiting > 0 and time_us[count - 1] - s.queue[0].time_us > OLDEST_US
+    ):
+        return False
     last_us = s.last_us
     for k in range(count):
         if not last_us < time_us[k] <= last_us + GAP_US:
             return False
         last_us = time_us[k]
     return bool(last_us // US_PER_S <= time_us[0] // US_PER_S + 1 and last_us / US_PER_S <= LATEST_TIME_S)
-
-
-@inner
-def _write_frame(
-    s: Fields, packed: Fields, offset: int, index: int, second: int,
-    time_us: Ints, values: Singles, start: int, count: int,
-) -> None:  # fmt: skip
-    into = packed.items
-    at = write_raw(into, packed.items_end, FRAME_TAG, 0, len(FRAME_TAG))
-    at = write_text(into, at, s.link, 1, little_endian(s.link, 0, 1))
-    at = write_integer(into, write_integer(into, at, s.epoch), second)
-    at = write_binary(into, at, time_us, 8 * start, 8 * count)
-    add_item(packed, write_binary(into, at, values, VALUE_BYTES * start, VALUE_BYTES * count), offset, index)

@@ -14,8 +14,10 @@ from swaywatch.shared.messages.channels import US_PER_S, WIDTH
 CELL_US = 10 * US_PER_S
 # Sixteen minutes, which is the largest request of an IMU at 25 Hz.
 _CELLS = 96
-# A checksum is never 0, which stands for none.
-FINGERPRINTS = np.dtype([("last", "<u8"), ("time_us", "<i8", _CELLS), ("checksum", "<u4", _CELLS)])
+# A checksum is never 0, which stands for none. `kept_until_us` ends the last sample's cell.
+FINGERPRINTS = np.dtype(
+    [("last", "<u8"), ("kept_until_us", "<i8"), ("time_us", "<i8", _CELLS), ("checksum", "<u4", _CELLS)]
+)
 
 
 def no_fingerprints() -> bytearray:
@@ -34,11 +36,10 @@ def _checksum(bits: np.ndarray, row: int) -> int:
 @inner
 def keep(marks: Fields, time_us: Ints, bits: np.ndarray, count: int) -> None:
     """Of samples that have been accepted. `bits` are their channels, as uint32."""
-    end_us = time_us[0]
     for row in range(count):
-        if time_us[row] >= end_us:
+        if not marks.kept_until_us - CELL_US <= time_us[row] < marks.kept_until_us or not marks.last:
             cell = time_us[row] // CELL_US
-            at, end_us = cell % _CELLS, (cell + 1) * CELL_US
+            at, marks.kept_until_us = cell % _CELLS, (cell + 1) * CELL_US
             if not marks.checksum[at] or marks.time_us[at] // CELL_US != cell:
                 marks.time_us[at], marks.checksum[at] = time_us[row], _checksum(bits, row)
     marks.last = _checksum(bits, count - 1)

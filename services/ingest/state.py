@@ -17,6 +17,7 @@ from swaywatch.services.ingest.hot_state import (
     write_hot_state,
 )
 from swaywatch.services.ingest.levels import WAITING
+from swaywatch.services.ingest.pace import FAST_FROM
 from swaywatch.services.ingest.quotas import SenderQuotas
 from swaywatch.services.ingest.radio import Radio
 from swaywatch.shared.compiled.state_store import StateStore
@@ -57,6 +58,10 @@ class IngestState(msgspec.Struct):
     def evict(self, link: str) -> None:
         self.last_epochs[link] = self.radios.pop(link).sequencer.epoch
         self.hot.remove(link)
+
+    def fast_links(self) -> int:
+        hot = self.hot.rows.view(HOT_STATE)
+        return int(np.count_nonzero(hot["mode"][hot["short_frames"] >= FAST_FROM] != STOPPED))
 
     def unheard_since(self, then_ms: int) -> list[str]:
         slots = np.flatnonzero(self.hot.rows.view(HOT_STATE)["heard_ms"] <= then_ms)

@@ -1,19 +1,16 @@
 """Ingest's step. It alone decides order, epochs, silence and eviction, and writes them into the log."""
 
-import struct
-from itertools import accumulate
-
-from swaywatch.services.ingest.admission import Admission, count_fills, enter, report
+from swaywatch.services.ingest.admission import Admission, count_dropped, enter, report
 from swaywatch.services.ingest.fast_path import pass_records
 from swaywatch.services.ingest.losses import Losses
 from swaywatch.services.ingest.state import FORMAT, IngestState
-from swaywatch.shared.compiled.packer import Packer
+from swaywatch.shared.compiled.columns import SampleWriter
 from swaywatch.shared.errors import InputError
 from swaywatch.shared.messages.details import decode_details
 from swaywatch.shared.messages.links import decode_link
 from swaywatch.shared.messages.samples import Eviction, SampleItem, Settings, Silence
 from swaywatch.shared.messages.topics import Topic
-from swaywatch.shared.runtime.step import Inputs, LinkStatus, Outputs, Record, Service
+from swaywatch.shared.runtime.step import Inputs, LinkStatus, Outputs, Record, Run, Service
 
 SILENCE_MS = 3_000
 EVICTION_MS = 600_000
@@ -29,37 +26,35 @@ def step(state: IngestState, inputs: Inputs, out: Outputs) -> None:
         _register(state, inputs[Topic.LINKS].pop_record(), out)
     if state.abandoned:
         _evict_abandoned(state, inputs[Topic.RAW].offset - 1, out)
-    if raw := list(inputs[Topic.RAW].records):
-        packer = Packer(Topic.SAMPLES, out)
-        inputs[Topic.RAW].drop_records(_admit(state, raw, inputs[Topic.LINKS].is_behind, out, packer))
-        packer.end_record()
+    raw, writer = inputs[Topic.RAW], SampleWriter(out)
+    while raw.records:
+        run = raw.peek_run()
+        raw.drop_of_run(run, used := _admit(state, run, inputs[Topic.LINKS].is_behind, out, writer))
+        if used < len(run):
+            break
+    writer.end_record()
 
 
 def _evict_abandoned(state: IngestState, offset: int, out: Outputs) -> None:
     """So that their last seconds and their events close, as after any other silence."""
-    packer, links = Packer(Topic.SAMPLES, out), state.abandoned
-    enter(packer, offset, 0, [mark(link) for link in links for mark in (Silence, Eviction)])
-    packer.end_record()
+    writer, links = SampleWriter(out), state.abandoned
+    enter(writer, offset, 0, [mark(link) for link in links for mark in (Silence, Eviction)])
+    writer.end_record()
     state.abandoned = []
 
 
-def _admit(state: IngestState, raw: list[Record], only_flowing: bool, out: Outputs, packer: Packer) -> int:
+def _admit(state: IngestState, raw: Run, only_flowing: bool, out: Outputs, writer: SampleWriter) -> int:
     """Returns how many records it has used."""
-    values, hot, at = [record.value for record in raw], state.hot, 0
-    offsets, times_ms = [record.offset for record in raw], [record.time_ms for record in raw]
-    joined, table = (
-        b"".join(values),
-        struct.pack(f"{3 * len(raw)}q", *offsets, *times_ms, *accumulate(map(len, values))),
-    )
+    hot, at = state.hot, 0
     while True:
         sweep_ms = state.swept_ms + _SWEEP_MS
-        at, fills = pass_records(hot.rows, hot.index, packer.packed, joined, table, at, sweep_ms)
-        count_fills(out, fills)
+        at, dropped = pass_records(hot.rows, hot.index, writer.written, raw.value, raw.places, at, sweep_ms)
+        count_dropped(out, *dropped)
         # A stream that starts may have been registered a moment ago. One that flows can wait for news.
-        if at == len(raw) or not Admission(state, record := raw[at], out, packer).run(only_flowing):
+        if at == len(raw) or not Admission(state, record := raw[at], out, writer).run(only_flowing):
             return at
         if record.time_ms >= sweep_ms:
-            enter(packer, record.offset, _FIRST_SWEPT_INDEX, _sweep(state, record, out))
+            enter(writer, record.offset, _FIRST_SWEPT_INDEX, _sweep(state, record, out))
         at += 1
 
 
@@ -143,5 +138,6 @@ SERVICE = Service(
     links=_links,
     read_first=Topic.LINKS,
     registered=_registered,
+    fast_links=IngestState.fast_links,
     wants_ticks=lambda state: bool(state.radios),
 )

@@ -79,14 +79,16 @@ def _without_impossible(values: Singles) -> tuple[Singles, int, str]:
 
 
 @inner
-def is_possible(values: Singles, count: int) -> bool:
-    """If so, `screen` drops only fills."""
-    is_odd = False
+def drop_impossible(values: Singles, count: int) -> int:
+    """In place, as `screen` does. Returns their count, or -1 if an acceleration needs a closer look."""
+    dropped = 0
     for k in range(count):
         for channel in range(WIDTH):
-            value = values[k, channel]
-            is_odd |= (value < _USUAL_LOWEST[channel]) | (value > _USUAL_HIGHEST[channel])
-    return not is_odd
+            if values[k, channel] < _USUAL_LOWEST[channel] or values[k, channel] > _USUAL_HIGHEST[channel]:
+                if channel < GYRO_X:
+                    return -1
+                dropped += _drop(values, k, channel, True)
+    return dropped
 
 
 @inner

@@ -1,90 +1,194 @@
-"""Turns a record of the sample log into `Columns`, and back."""
+"""The sample log's columns in kernels: `open_columns` for its readers, and `SampleWriter` for ingest."""
 
-import msgspec
+import struct
+
 import numpy as np
 
-from swaywatch.shared.arrays import Octets
-from swaywatch.shared.compiled.index import ITEM, ITEM_BYTES, index_items
-from swaywatch.shared.compiled.kernels import inner, kernel
+from swaywatch.shared.arrays import Ints, Octets, Singles
+from swaywatch.shared.compiled.kernels import Fields, inner, kernel
 from swaywatch.shared.compiled.octets import copy
-from swaywatch.shared.messages.batches import SAMPLES_VERSION, START
-from swaywatch.shared.messages.channels import VALUE_BYTES, WIDTH
-from swaywatch.shared.messages.columns import Columns, read_columns
+from swaywatch.shared.compiled.state_store import EXPECTS_AHEAD, expect
+from swaywatch.shared.messages.batches import TARGET_RECORD_BYTES, Position
+from swaywatch.shared.messages.channels import US_PER_S, VALUE_BYTES, WIDTH
+from swaywatch.shared.messages.columns import (
+    COUNTS,
+    ITEM_ROW,
+    LAST_SECOND,
+    OPENING,
+    SAMPLE_BYTES,
+    STEP_BYTES,
+    TABLES_AT,
+    parts_of,
+    read_counts,
+)
+from swaywatch.shared.messages.links import MAX_ID_BYTES
+from swaywatch.shared.messages.radio import MAX_RATE_HZ
+from swaywatch.shared.messages.samples import SampleItem
+from swaywatch.shared.messages.topics import Topic
+from swaywatch.shared.runtime.step import Outputs
 
-# A smaller record has too few samples for planes to gain anything.
-_LEAST_BYTES = 2_000
+# An item with no position has that of the one before it. The last four count bytes in the opened data.
+_FIELDS = "offset index has_position epoch second samples text_at text_bytes times_at values_at"
+ITEM = np.dtype([(name, "<i8") for name in _FIELDS.split()])
+ITEM_BYTES, ITEM_FIELDS = ITEM.itemsize, struct.Struct(f"<{ITEM.itemsize // 8}q")
+_ROW_BYTES, _ROW_FIELDS = ITEM_ROW.size, ITEM_ROW.size // 8
+
+_MOST_ITEMS = 4_000
+# Until a record is full, two more frames of any size fit; or settings with two patterns of 20,000 rows.
+_MOST_SAMPLES, _MOST_TEXT = TARGET_RECORD_BYTES // SAMPLE_BYTES + 2 * MAX_RATE_HZ, 1_200_000
+WRITTEN = np.dtype(
+    [
+        *((name, "<i8") for name in ("items", "samples", "text_bytes")),
+        ("rows", "<i8", (_MOST_ITEMS + 2, _ROW_FIELDS)),
+        ("steps_us", "<u4", _MOST_SAMPLES),
+        ("values", "<u4", _MOST_SAMPLES * WIDTH),
+        ("text", "u1", _MOST_TEXT),
+    ],
+    align=True,
+)
+_SIZES = struct.Struct("<3q")
 
 
-def to_columns(record: bytes) -> bytes:
-    if len(record) < _LEAST_BYTES:
-        return record
-    table = index_items(record, *START)[1]
-    parts = np.empty(len(record) + 12 * len(table) // ITEM_BYTES, np.uint8)
-    a, b, c, d = _take_apart(record, table, parts)
-    room = parts.data
-    return msgspec.msgpack.encode(Columns(SAMPLES_VERSION, room[c:d], room[:a], room[a:b], room[b:c]))  # type: ignore[arg-type]
-
-
-def to_rows(record: bytes) -> bytes:
-    """Any other record stays as it is."""
-    if (found := read_columns(record, SAMPLES_VERSION)) is None:
-        return record
-    whole = np.empty(len(found.rest) + len(found.steps_us) + len(found.values), np.uint8)
-    _put_together(found.rest, found.cuts, found.steps_us, found.values, whole)
-    return whole.tobytes()
-
-
-@kernel
-def _take_apart(record: bytes, table: Octets, parts: Octets) -> tuple[int, int, int, int]:
-    """Returns where the cuts, the steps, the values and the rest end in `parts`."""
-    data, items = np.frombuffer(record, np.uint8), np.frombuffer(table, ITEM)
-    frames = count = 0
-    for k in range(len(items)):
-        frames, count = frames + (items[k].samples > 0), count + items[k].samples
-    steps_at, cuts = 12 * frames, parts[: 12 * frames].view(np.uint32)
-    values_at, rest_at = steps_at + 8 * count, steps_at + (8 + VALUE_BYTES) * count
-    time_us, words = np.empty(count, np.int64), np.empty(WIDTH * count, np.uint32)
-    at, to, row, cut = 0, rest_at, 0, 0
-    for k in range(len(items)):
-        item = items[k]
-        if item.samples:
-            times_end = item.times_at + 8 * item.samples
-            first, second = item.times_at - at, item.values_at - times_end
-            cuts[cut], cuts[cut + 1], cuts[cut + 2] = first, second, item.samples
-            copy(parts, to, data, at, first)
-            copy(parts, to + first, data, times_end, second)
-            copy(time_us, 8 * row, data, item.times_at, 8 * item.samples)
-            copy(words, VALUE_BYTES * row, data, item.values_at, VALUE_BYTES * item.samples)
-            at, to = item.values_at + VALUE_BYTES * item.samples, to + first + second
-            row, cut = row + item.samples, cut + 3
-    copy(parts, to, data, at, len(data) - at)
-    for k in range(count - 1, 0, -1):
-        time_us[k] -= time_us[k - 1]
-    column = np.empty(count, np.uint32)
-    _to_planes(time_us.view(np.uint32), 2, parts[steps_at:], column)
-    _to_planes(words, WIDTH, parts[values_at:], column)
-    return steps_at, values_at, rest_at, to + len(data) - at
+def open_columns(record: bytes, seen: Position) -> tuple[Octets, Octets]:
+    """The data, and an ITEM for each item after `seen`. Raises ValueError unless kernels can rely on them."""
+    items, samples = read_counts(record)
+    room = np.empty(items * ITEM_BYTES + (len(record) + 4 * samples + 7) // 8 * 8, np.uint8)
+    table, data = room[: items * ITEM_BYTES], room[items * ITEM_BYTES :]
+    if (kept := _open(record, samples, table, data, *seen)) < 0:
+        raise ValueError("an item is laid out as ingest writes none")
+    return data, table[: kept * ITEM_BYTES]
 
 
 @kernel
-def _put_together(rest: bytes, cut_bytes: bytes, steps_us: bytes, values: bytes, whole: Octets) -> None:
-    data, cuts, count = np.frombuffer(rest, np.uint8), np.frombuffer(cut_bytes, np.uint32), len(steps_us) // 8
-    time_us, words = np.empty(count, np.int64), np.empty(WIDTH * count, np.uint32)
-    column = np.empty(count, np.uint32)
-    _from_planes(np.frombuffer(steps_us, np.uint8), 2, time_us.view(np.uint32), column)
-    _from_planes(np.frombuffer(values, np.uint8), WIDTH, words, column)
-    for k in range(1, count):
-        time_us[k] += time_us[k - 1]
-    at = to = row = 0
-    for cut in range(0, len(cuts), 3):
-        first, second, samples = cuts[cut], cuts[cut + 1], cuts[cut + 2]
-        copy(whole, to, data, at, first)
-        copy(whole, to + first, time_us, 8 * row, 8 * samples)
-        to += first + 8 * samples
-        copy(whole, to, data, at + first, second)
-        copy(whole, to + second, words, VALUE_BYTES * row, VALUE_BYTES * samples)
-        at, to, row = at + first + second, to + second + VALUE_BYTES * samples, row + samples
-    copy(whole, to, data, at, len(data) - at)
+def _open(record: bytes, samples: int, table: Octets, data: Octets, offset: int, index: int) -> int:
+    """Returns how many items are new, or -1. The data are the times, the channels, and the texts."""
+    planes, items = np.frombuffer(record, np.uint8)[TABLES_AT:], np.frombuffer(table, ITEM)
+    count, seen = len(items), (offset, index)
+    rows, steps_us = np.empty((count, _ROW_FIELDS), np.int64), np.empty(samples, np.uint32)
+    column, values_at = np.empty(max(count, samples), np.uint32), 8 * samples
+    text_at = values_at + VALUE_BYTES * samples
+    _from_planes(planes, 2 * _ROW_FIELDS, rows.ravel().view(np.uint32), column[:count])
+    planes = planes[_ROW_BYTES * count :]
+    _from_planes(planes, 1, steps_us, column[:samples])
+    words = data[values_at:text_at].view(np.uint32)
+    _from_planes(planes[STEP_BYTES * samples :], WIDTH, words, column[:samples])
+    text_end = text_at + len(planes) - SAMPLE_BYTES * samples
+    copy(data, text_at, planes, SAMPLE_BYTES * samples, text_end - text_at)
+    time_us, kept, first = data[:values_at].view(np.int64), 0, 0
+    for k in range(count):
+        item, row = items[kept], rows[k]
+        item.epoch, item.second, item.samples, item.text_bytes = row[2], row[3], row[4], row[5]
+        item.text_at, item.times_at, item.values_at = text_at, 8 * first, values_at + VALUE_BYTES * first
+        if (
+            not 0 <= item.samples <= min(MAX_RATE_HZ, samples - first)
+            or not 0 <= item.text_bytes <= min(text_end - text_at, MAX_ID_BYTES if item.samples else text_end)
+            or not _add_steps(item, steps_us[first:], time_us[first:])
+        ):
+            return -1
+        first, text_at, item.has_position = first + item.samples, text_at + item.text_bytes, row[1] >= 0
+        if (row[0], row[1]) > seen if item.has_position else not item.samples:
+            offset, index = (row[0], row[1]) if item.has_position else (offset, index)
+            item.offset, item.index, kept = offset, index, kept + 1
+    return kept
+
+
+@inner
+def _add_steps(item: Fields, steps_us: np.ndarray, time_us: Ints) -> bool:
+    """Whether the times stay within the item's second."""
+    within_us = 0
+    for k in range(item.samples):
+        within_us += steps_us[k]
+        time_us[k] = item.second * US_PER_S + within_us
+    return bool(within_us < US_PER_S and -LAST_SECOND <= item.second <= LAST_SECOND)
+
+
+@inner
+def expect_link(rows: np.ndarray, keys: Ints, data: Octets, items: np.ndarray, at: int) -> Fields:
+    """As `expect`, for an item some way after this one."""
+    item = items[min(at + EXPECTS_AHEAD, len(items) - 1)]
+    return expect(rows, keys, data, item.text_at, item.text_bytes if item.samples else 0)
+
+
+class SampleWriter:
+    """Kernels and Python add items in turn. No two may share a position, since a record may end after any."""
+
+    def __init__(self, out: Outputs) -> None:
+        self._out, self.written = out, np.empty(WRITTEN.itemsize, np.uint8)
+        _SIZES.pack_into(self.written.data, 0, 0, 0, 0)
+
+    def add(self, position: Position | None, item: SampleItem) -> None:
+        parts = parts_of(position, item)
+        while not _add_parts(self.written, *parts):
+            self.end_record()
+
+    def make_room(self) -> bool:
+        """Ends the record if it is full, and says so. A kernel that has stopped for that can go on."""
+        if found := _is_full(self.written):
+            self.end_record()
+        return found
+
+    def end_record(self) -> None:
+        items, samples, text_bytes = _SIZES.unpack_from(self.written.data)
+        if items:
+            record = np.empty(TABLES_AT + _ROW_BYTES * items + SAMPLE_BYTES * samples + text_bytes, np.uint8)
+            record.data[:TABLES_AT] = OPENING + COUNTS.pack(len(record) - TABLES_AT + 8, items, samples)
+            _end_record(self.written, record)
+            self._out.packed.append((Topic.SAMPLES, items, record.tobytes()))
+
+
+@inner
+def is_full(w: Fields, more_bytes: int) -> bool:
+    size = _ROW_BYTES * w.items + SAMPLE_BYTES * w.samples + w.text_bytes + more_bytes
+    return bool(w.items >= _MOST_ITEMS or (size >= TARGET_RECORD_BYTES and w.items > 0))
+
+
+@inner
+def add_frame(
+    w: Fields, offset: int, index: int, link: Octets, epoch: int, second: int, time_us: Ints, values: Singles
+) -> None:
+    """`link` is the head of a store's row. There are as many samples as `time_us` has."""
+    count, last_us, steps_us = len(time_us), second * US_PER_S, w.steps_us[w.samples :]
+    for k in range(count):
+        steps_us[k], last_us = time_us[k] - last_us, time_us[k]
+    for k, value in enumerate((offset, index, epoch, second, count, np.int64(link[0]))):
+        w.rows[w.items, k] = value
+    copy(w.values, VALUE_BYTES * w.samples, values, 0, VALUE_BYTES * count)
+    copy(w.text, w.text_bytes, link, 1, int(link[0]))
+    w.items, w.samples, w.text_bytes = w.items + 1, w.samples + count, w.text_bytes + link[0]
+
+
+@kernel
+def _is_full(written: Octets) -> bool:
+    return is_full(np.frombuffer(written, WRITTEN)[0], 0)
+
+
+@kernel
+def _add_parts(written: Octets, row: bytes, steps_us: bytes, values: bytes, text: bytes) -> bool:
+    """False if the record is too full for them."""
+    w = np.frombuffer(written, WRITTEN)[0]
+    if is_full(w, len(steps_us) + len(values) + len(text)):
+        return False
+    if len(text) > _MOST_TEXT or len(steps_us) > STEP_BYTES * _MOST_SAMPLES:
+        raise ValueError("no record has room for this item")
+    copy(w.rows, _ROW_BYTES * w.items, np.frombuffer(row, np.uint8), 0, _ROW_BYTES)
+    copy(w.steps_us, STEP_BYTES * w.samples, np.frombuffer(steps_us, np.uint8), 0, len(steps_us))
+    copy(w.values, VALUE_BYTES * w.samples, np.frombuffer(values, np.uint8), 0, len(values))
+    copy(w.text, w.text_bytes, np.frombuffer(text, np.uint8), 0, len(text))
+    w.items, w.samples = w.items + 1, w.samples + len(steps_us) // STEP_BYTES
+    w.text_bytes += len(text)
+    return True
+
+
+@kernel
+def _end_record(written: Octets, record: Octets) -> None:
+    w, planes = np.frombuffer(written, WRITTEN)[0], record[TABLES_AT:]
+    column = np.empty(max(w.items, w.samples), np.uint32)
+    _to_planes(w.rows.ravel().view(np.uint32), 2 * _ROW_FIELDS, planes, column[: w.items])
+    planes = planes[_ROW_BYTES * w.items :]
+    _to_planes(w.steps_us, 1, planes, column[: w.samples])
+    _to_planes(w.values, WIDTH, planes[STEP_BYTES * w.samples :], column[: w.samples])
+    copy(planes, SAMPLE_BYTES * w.samples, w.text, 0, w.text_bytes)
+    w.items = w.samples = w.text_bytes = 0
 
 
 @inner

@@ -8,10 +8,10 @@ import msgspec
 import numpy as np
 
 from swaywatch.shared.arrays import Ints, Octets
+from swaywatch.shared.compiled.columns import ITEM, expect_link
 from swaywatch.shared.compiled.follow import Follower, LinkItem
-from swaywatch.shared.compiled.index import ITEM
 from swaywatch.shared.compiled.kernels import Fields, inner, kernel
-from swaywatch.shared.compiled.octets import copy
+from swaywatch.shared.compiled.octets import copy, prefetch
 from swaywatch.shared.compiled.state_store import HEAD_BYTES, StateStore, find, row_type
 from swaywatch.shared.messages.batches import Position
 from swaywatch.shared.messages.channels import LEVEL_AGE, TEMP, US_PER_S, VALUE_BYTES, WIDTH
@@ -66,7 +66,7 @@ class Seconds(msgspec.Struct):
         table = np.empty(_MOST_AT_ONCE * _ENDING.size, np.uint8)
         copies = np.empty(_MOST_AT_ONCE * _ROOM * (8 + VALUE_BYTES), np.uint8)
 
-        def take(record: bytes, items: Octets, at: int) -> int:
+        def take(record: Octets, items: Octets, at: int) -> int:
             room = table[: (_MOST_AT_ONCE - len(self.ended)) * _ENDING.size]
             at, count = _gather(self.open.rows, self.open.index, record, items, at, room, copies)
             if count:
@@ -143,16 +143,17 @@ STORED_SECONDS = (
 
 @kernel
 def _gather(
-    rows: Octets, index: Octets, record: bytes, table: Octets, start: int, room: Octets, copies: Octets
+    rows: Octets, index: Octets, data: Octets, table: Octets, start: int, room: Octets, copies: Octets
 ) -> tuple[int, int]:
     """Returns the first item that it leaves, and how many endings it has put in `room`."""
     links, keys = np.frombuffer(rows, _OPEN), np.frombuffer(index, np.int64)
-    data, items = np.frombuffer(record, np.uint8), np.frombuffer(table, ITEM)
+    items, logged_us = np.frombuffer(table, ITEM), data.view(np.int64)
     endings, count, copied = np.frombuffer(room, np.int64), 0, 0
     time_us = np.empty(_ROOM, np.int64)
     for at in range(start, len(items)):
         item = items[at]
-        slot = find(links, keys, data, item.link_at, item.link_bytes) if item.samples else -1
+        prefetch(expect_link(links, keys, data, items, at).link, HEAD_BYTES, 1)
+        slot = find(links, keys, data, item.text_at, item.text_bytes) if item.samples else -1
         if slot < 0:
             return at, count
         s = links[slot]
@@ -168,13 +169,17 @@ def _gather(
             s.epoch, s.second, s.samples, count, copied = item.epoch, item.second, 0, count + 1, end
         if s.samples + item.samples > _ROOM:
             return at, count
-        copy(time_us, 0, data, item.times_at, 8 * item.samples)
+        within_us, frame_us, start_us = (
+            s.within_us[s.samples :],
+            logged_us[item.times_at >> 3 :],
+            s.second * US_PER_S,
+        )
+        channels, frame = s.channels[s.samples :], data[item.values_at :]
         for k in range(item.samples):
-            s.within_us[s.samples] = time_us[k] - s.second * US_PER_S
-            to, row_at = _CHANNELS_BYTES * s.samples, item.values_at + VALUE_BYTES * k
-            copy(s.channels, to, data, row_at, _CHANNELS_BYTES)
-            copy(s.channels, to + 4 * LEVEL_AGE, data, row_at + 4 * TEMP, 4)
-            s.samples += 1
+            within_us[k] = frame_us[k] - start_us
+            copy(channels, _CHANNELS_BYTES * k, frame, VALUE_BYTES * k, _CHANNELS_BYTES)
+            copy(channels, _CHANNELS_BYTES * k + 4 * LEVEL_AGE, frame, VALUE_BYTES * k + 4 * TEMP, 4)
+        s.samples += item.samples
     return len(items), count
 
 

@@ -12,6 +12,8 @@ from numba.extending import intrinsic
 from swaywatch.shared.arrays import Octets
 from swaywatch.shared.compiled.kernels import inner
 
+LINE_BYTES = 64  # of the processor's cache
+
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, at: Any) -> Any:
     data = context.make_array(kind)(context, builder, array).data
@@ -44,8 +46,14 @@ def _prefetch(context: Any, array: Any, at: Any) -> Any:
     return types.void(array, types.int64), generate
 
 
-# prefetch(array, at) asks for the cache line of that byte, and does not wait. Any address is safe.
-prefetch = cast(Callable[[Any, int], None], intrinsic(_prefetch))
+_prefetch_line = cast(Callable[[Any, int], None], intrinsic(_prefetch))
+
+
+@inner
+def prefetch(array: Octets, at: int, lines: int) -> None:
+    """Asks for so many lines of the cache from that byte on, and does not wait. Any address is safe."""
+    for line in range(lines):
+        _prefetch_line(array, at + line * LINE_BYTES)
 
 
 @inner
@@ -58,8 +66,12 @@ def little_endian(data: Octets, at: int, size: int) -> int:
 
 
 @inner
-def big_endian(data: Octets, at: int, size: int) -> int:
-    value = 0
-    for k in range(size):
-        value = value << 8 | np.int64(data[at + k])  # type: ignore[assignment]
-    return value
+def starts_with(data: Octets, at: int, expected: Octets) -> bool:
+    differs = False
+    for k in range(len(expected)):
+        differs |= data[at + k] != expected[k]
+    return not differs
+
+
+def constant(value: bytes) -> Octets:
+    return np.frombuffer(value, np.uint8)

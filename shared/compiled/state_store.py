@@ -5,18 +5,21 @@ from typing import Any
 import numpy as np
 
 from swaywatch.shared.arrays import Octets
-from swaywatch.shared.compiled.kernels import inner, kernel
+from swaywatch.shared.compiled.kernels import Fields, inner, kernel
+from swaywatch.shared.compiled.octets import LINE_BYTES, prefetch
 from swaywatch.shared.messages.links import MAX_ID_BYTES
 
 # The field that every row starts with: the id's length, and the id. It fills whole cache lines.
-_LINE_BYTES, HEAD_BYTES = 64, 256
+HEAD_BYTES = 256
 HEAD = ("link", "u1", HEAD_BYTES)
 assert MAX_ID_BYTES < HEAD_BYTES
+# A fleet's rows do not stay in the cache. This many frames take about as long as one read from memory.
+EXPECTS_AHEAD = 6
 
 
 def row_type(*fields: Any) -> np.dtype[np.void]:
     size = np.dtype([HEAD, *fields]).itemsize
-    return np.dtype([HEAD, *fields, ("padding", "u1", _LINE_BYTES - size % _LINE_BYTES)])
+    return np.dtype([HEAD, *fields, ("padding", "u1", LINE_BYTES - size % LINE_BYTES)])
 
 
 class StateStore:
@@ -81,17 +84,15 @@ class StateStore:
 
 def _aligned(size: int) -> Octets:
     """A vector that straddles two cache lines takes twice as long to load."""
-    room = np.empty(size + _LINE_BYTES, np.uint8)
-    return room[-room.ctypes.data % _LINE_BYTES :][:size]
+    room = np.empty(size + LINE_BYTES, np.uint8)
+    return room[-room.ctypes.data % LINE_BYTES :][:size]
 
 
 @inner
 def find(table: np.ndarray, keys: np.ndarray, data: Octets, at: int, size: int) -> int:
     """The slot of the id in data[at : at + size], or -1. `keys` is a store's index, as int64."""
-    wanted, low, left = _hash(data, at, size), 0, len(keys)
-    while left > 0:
-        half = left >> 1
-        low, left = (low + half + 1, left - half - 1) if keys[low + half] < wanted else (low, half)
+    wanted = _hash(data, at, size)
+    low = _search(keys, wanted)
     while low < len(keys) and keys[low] >> 32 == wanted >> 32:
         slot, low = keys[low] - wanted, low + 1
         name = table[slot].link
@@ -101,6 +102,25 @@ def find(table: np.ndarray, keys: np.ndarray, data: Octets, at: int, size: int) 
         if not differs:
             return int(slot)
     return -1
+
+
+@inner
+def expect(table: np.ndarray, keys: np.ndarray, data: Octets, at: int, size: int) -> Fields:
+    """Starts to fetch the row that `find` will probably read. The result is only for `prefetch`."""
+    low = _search(keys, _hash(data, at, size))
+    row = table[keys[low] & 0xFFFFFFFF if low < len(keys) else 0]
+    prefetch(row.link, 0, 1)
+    return row
+
+
+@inner
+def _search(keys: np.ndarray, wanted: int) -> int:
+    """The place of the first key that is no smaller. With no branch, since none could be predicted."""
+    low, left = 0, len(keys)
+    while left > 1:
+        half = left >> 1
+        low, left = low + (keys[np.uint64(low + half - 1)] - wanted >> 63 & half), left - half
+    return low + (left > 0 and keys[low] < wanted)
 
 
 @inner

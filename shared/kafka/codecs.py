@@ -14,11 +14,12 @@ from swaywatch.shared.messages.radio import MAX_BATCH_BYTES
 
 # In a batch's attributes.
 NUMBERS = {Compression.GZIP: 1, Compression.LZ4: 3, Compression.ZSTD: 4}
-_SNAPPY = 2
-_STREAMS = {1: cramjam.gzip, 3: cramjam.lz4, 4: cramjam.zstd}
-# Quick levels. ISA-L's gzip takes under half the time of cramjam's.
+_GZIP, _SNAPPY = 1, 2
+_STREAMS = {3: cramjam.lz4, 4: cramjam.zstd}
+_GZIP_WBITS = 31
+# Quick levels. ISA-L's gzip takes about half the time of cramjam's, in both directions.
 _PACKERS: dict[Compression, Callable[[Any], Any]] = {
-    Compression.GZIP: partial(isal_zlib.compress, level=2, wbits=31),
+    Compression.GZIP: partial(isal_zlib.compress, level=2, wbits=_GZIP_WBITS),
     Compression.LZ4: partial(lz4_encode, level=0),
     Compression.ZSTD: partial(cramjam.zstd.compress, level=1),
 }
@@ -32,6 +33,13 @@ def pack(compression: Compression, plain: bytes) -> bytes:
 
 def unpack(codec: int, packed: memoryview) -> bytes | memoryview | None:
     """None if it is damaged, or too large."""
+    if codec == _GZIP:
+        stream = isal_zlib.decompressobj(_GZIP_WBITS)
+        try:
+            plain = stream.decompress(packed, MAX_BATCH_BYTES)
+        except isal_zlib.error:  # type: ignore[misc]
+            return None
+        return plain if stream.eof and not stream.unused_data else None
     for most_bytes in _USUAL_BYTES, MAX_BATCH_BYTES:
         try:
             if codec == _SNAPPY:

@@ -8,14 +8,14 @@ from typing import Any
 from aiokafka import TopicPartition
 
 from swaywatch.shared.kafka.broker import Broker
-from swaywatch.shared.kafka.pace import Pace
 from swaywatch.shared.messages.topics import Topic
 from swaywatch.shared.runtime.partition import Partition
 from swaywatch.shared.runtime.snapshots import Snapshot
-from swaywatch.shared.runtime.step import Outputs, Record, Service
+from swaywatch.shared.runtime.step import PLACE, Outputs, Record, Run, Service
 
 # An input that runs ahead of the other is not fetched while this much of it waits.
 _MOST_WAITING_BYTES = 1_000_000
+_PACE_EVERY_S = 0.5
 
 _log = logging.getLogger(__name__)
 
@@ -30,7 +30,7 @@ class StreamTask:
         self.saved_offsets: dict[Topic, int] | None = self.partition.offsets  # None if more has changed
         self.saved_s = self.fed_s = time.monotonic()
         self.has_news = False
-        self.has_fast_link, self._pace = False, Pace()
+        self.has_fast_link, self._paced_s = False, 0.0
         self.waiting_bytes = dict.fromkeys(service.inputs, 0)
         self._fed_age_s = dict.fromkeys(service.inputs, 0.0)
         self._stuck_s: float | None = None
@@ -62,27 +62,27 @@ class StreamTask:
         if self.partition.count != partitions:
             self.partition.count, self.saved_offsets = partitions, None
 
-    def feed(self, topic: Topic, records: list[Record], next_offset: int, size: int) -> None:
-        self.fetched[topic] = next_offset
-        if base := self.partition.cursors[topic].base:
-            records = [Record(base + r.offset, r.time_ms, r.key, r.value) for r in records]
-        if records:
-            self.partition.cursors[topic].records.extend(records)
-            self.waiting_bytes[topic] += size
-            self._fed_age_s[topic] = time.time() - records[-1].time_ms / 1000
-            self.has_news, self.fed_s = True, time.monotonic()
-            if topic == Topic.RAW and (keys := self._pace.add(records)) is not None:
-                self._note_fast(keys)
+    def feed(self, topic: Topic, records: Run | list[Record], next_offset: int, size: int) -> None:
+        self.fetched[topic], cursor = next_offset, self.partition.cursors[topic]
+        if not records:
+            return
+        if cursor.base:
+            run = records if isinstance(records, Run) else Run.of(records)
+            run.places.view(PLACE)["offset"] += cursor.base
+            records = Run.within(run.value, run.places)
+        # Ingest alone reads runs. An object for each of its records would double its cost.
+        cursor.records += [records] if topic is Topic.RAW and isinstance(records, Run) else records
+        self.waiting_bytes[topic] += size
+        self._fed_age_s[topic] = time.time() - cursor.records[-1].time_ms / 1000
+        self.has_news, self.fed_s = True, time.monotonic()
 
-    def _note_fast(self, keys: set[str]) -> None:
-        registered = self.partition.service.registered
-        # A gateway sends often too, but under a key of its own.
-        links = (
-            keys.intersection(registered(self.partition.state, Topic.LINKS)) if keys and registered else ()
-        )
-        if bool(links) != self.has_fast_link:
-            self.has_fast_link = bool(links)
-            _log.info("partition %d, fast links: %d", self.number, len(links))
+    def _note_pace(self) -> None:
+        count = self.partition.service.fast_links
+        if count and self.fed_s - self._paced_s >= _PACE_EVERY_S:
+            self._paced_s, links = self.fed_s, count(self.partition.state)
+            if bool(links) != self.has_fast_link:
+                self.has_fast_link = bool(links)
+                _log.info("partition %d, fast links: %d", self.number, links)
 
     def advance(self) -> Outputs:
         samples = self.partition.cursors.get(Topic.SAMPLES)
@@ -94,6 +94,7 @@ class StreamTask:
             self._stuck_s = time.monotonic()
         for topic, cursor in self.partition.cursors.items():
             self.waiting_bytes[topic] = sum([len(record.value) for record in cursor.records])
+        self._note_pace()
         return out
 
     def delay_s(self, topic: Topic) -> float:

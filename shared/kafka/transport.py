@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 from aiokafka import TopicPartition
 
 from swaywatch.shared.kafka.broker import Broker
-from swaywatch.shared.runtime.step import Record
+from swaywatch.shared.runtime.step import Record, Run
 
 # Of a fetch. It sets a process's spare memory and its longest turn. A larger batch still comes whole.
 FETCH_BYTES = 1_000_000
@@ -20,7 +20,7 @@ Values = dict[TopicPartition, list[bytes]]
 class Fetched(NamedTuple):
     tp: TopicPartition
     offset: int  # that was asked for
-    records: list[Record]
+    records: Run | list[Record]
     next_offset: int
     size: int  # in bytes, decompressed
 

@@ -22,7 +22,6 @@ from aiokafka import ConsumerRebalanceListener, TopicPartition
 from aiokafka.coordinator.assignors.range import RangePartitionAssignor
 from aiokafka.errors import OffsetOutOfRangeError
 
-from swaywatch.shared.compiled.columns import to_columns
 from swaywatch.shared.compiled.kernels import load_kernels
 from swaywatch.shared.kafka import direct
 from swaywatch.shared.kafka.admin import check_settings
@@ -294,9 +293,7 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
         for out in () if self._watch.allows(Topic.FINDINGS, WRITE) else outputs:
             out.entries.pop(Topic.FINDINGS, None)
         records = encode_outputs(outputs, lambda key: partition_of(key, self._watch.partitions))
-        return outputs, [
-            (t, p, to_columns(value) if t is Topic.SAMPLES else value) for t, p, value in records
-        ]
+        return outputs, list(records)
 
     async def _read_to_end(self, topic: Topic) -> None:
         self._read_s = time.monotonic()

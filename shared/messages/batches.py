@@ -12,19 +12,19 @@ from typing import Any, Generic, TypeVar
 import msgspec
 
 from swaywatch.shared.errors import InputError, LogError
+from swaywatch.shared.messages import columns
 from swaywatch.shared.messages.advice import ModemAdvice
 from swaywatch.shared.messages.bearings import Bearing
-from swaywatch.shared.messages.columns import in_rows, read_columns
 from swaywatch.shared.messages.findings import Finding
 from swaywatch.shared.messages.health import MastHealth
 from swaywatch.shared.messages.levels import LevelLabel
 from swaywatch.shared.messages.params import Params
 from swaywatch.shared.messages.results import Causes, EndSecond, Event, HopSecond, Summary, Theta
-from swaywatch.shared.messages.samples import Frame, SampleItem, check_frames, from_version_1
+from swaywatch.shared.messages.samples import SampleItem, from_version_1
 from swaywatch.shared.messages.topics import Topic
 from swaywatch.shared.messages.tracks import TrackEstimate
 
-VERSION, SAMPLES_VERSION = 1, 2
+VERSION = 1
 # Brokers refuse records over 1 MB by default.
 TARGET_RECORD_BYTES = 500_000
 
@@ -48,7 +48,7 @@ class _Versioned(msgspec.Struct):
 
 
 _FORMATS: dict[Topic, tuple[Any, Any]] = {
-    Topic.SAMPLES: (msgspec.msgpack, Batch[SampleItem]),
+    Topic.SAMPLES: (msgspec.msgpack, Batch[SampleItem]),  # before it had columns
     Topic.THETA: (msgspec.msgpack, Batch[Theta]),
     Topic.PARAMS: (msgspec.json, Batch[Params]),
     Topic.THETA_SUMMARY: (msgspec.json, Batch[Summary]),
@@ -68,12 +68,14 @@ BATCHED_TOPICS = frozenset(_FORMATS)
 
 
 def version_of(topic: Topic) -> int:
-    return SAMPLES_VERSION if topic == Topic.SAMPLES else VERSION
+    return columns.VERSION if topic == Topic.SAMPLES else VERSION
 
 
 def encode_batch(topic: Topic, entries: Sequence[Entry]) -> bytes:
+    if topic == Topic.SAMPLES:
+        return columns.write_columns(entries)
     positions, items = zip(*entries, strict=True) if entries else ((), ())
-    value: bytes = _FORMATS[topic][0].encode({"v": version_of(topic), "positions": positions, "items": items})
+    value: bytes = _FORMATS[topic][0].encode({"v": VERSION, "positions": positions, "items": items})
     return value
 
 
@@ -93,9 +95,8 @@ def encode_batches(topic: Topic, entries: Sequence[Entry]) -> Iterator[bytes]:
 
 def halve_batch(topic: Topic, value: bytes) -> list[bytes]:
     """Two records with the same items, or none if it cannot be cut."""
-    batch = _FORMATS[topic][0].decode(_as_batch(topic, value), type=Batch[msgspec.Raw])
-    entries = list(zip(batch.positions, batch.items, strict=True))
-    if not (cuts := _cuts(batch.positions)):
+    entries = _entries(topic, value)
+    if not (cuts := _cuts([position for position, _ in entries])):
         return []
     middle = cuts[len(cuts) // 2]
     return [encode_batch(topic, entries[:middle]), encode_batch(topic, entries[middle:])]
@@ -108,18 +109,7 @@ def _cuts(positions: Sequence[Position | None]) -> list[int]:
 def decode_batch(topic: Topic, value: bytes, seen: Position = START) -> list[Entry]:
     """The record's entries that lie after `seen`."""
     try:
-        try:
-            batch = _DECODERS[topic].decode(_as_batch(topic, value))
-        except msgspec.ValidationError:
-            _check_version(topic, _FORMATS[topic][0].decode(value, type=_Versioned).v)
-            raise
-        _check_version(topic, batch.v)
-        if topic == Topic.SAMPLES:
-            check_frames(batch.items)
-            for item in batch.items if batch.v == 1 else ():
-                if type(item) is Frame:
-                    item.values = from_version_1(item.values)
-        entries: list[Entry] = list(zip(batch.positions, batch.items, strict=True))
+        entries = _entries(topic, value)
     except (ValueError, RecursionError, msgspec.DecodeError) as problem:
         raise InputError(f"not a {topic} batch: {problem}") from None
     # Positions rise within a record, so if its first is new, all are.
@@ -128,9 +118,19 @@ def decode_batch(topic: Topic, value: bytes, seen: Position = START) -> list[Ent
     return [entry for entry in entries if entry[0] is None or entry[0] > seen]
 
 
-def _as_batch(topic: Topic, value: bytes) -> bytes:
-    columns = read_columns(value, SAMPLES_VERSION) if topic == Topic.SAMPLES else None
-    return in_rows(columns) if columns else value
+def _entries(topic: Topic, value: bytes) -> list[Entry]:
+    if value.startswith(columns.OPENING) and topic == Topic.SAMPLES:
+        return columns.read_columns(value)
+    try:
+        batch = _DECODERS[topic].decode(value)
+    except msgspec.ValidationError:
+        _check_version(topic, _FORMATS[topic][0].decode(value, type=_Versioned).v)
+        raise
+    _check_version(topic, batch.v)
+    if batch.v > VERSION:
+        raise ValueError("it has no columns")
+    items = map(from_version_1, batch.items) if topic == Topic.SAMPLES else batch.items
+    return list(zip(batch.positions, items, strict=True))
 
 
 def _check_version(topic: Topic, version: int) -> None:

@@ -1,56 +1,102 @@
-"""A record of the sample log as it goes to the brokers: in columns, which compress better and sooner.
+"""A record of the sample log: its items in columns, which kernels read with no parsing.
 
-The frames' times and values are cut out of the record, and laid out in planes: all first bytes of a column,
-then all second bytes, and so on. A time is its difference from the one before. Nothing is lost.
+It is a MessagePack map of `v` and one binary, so that any reader can tell its version. The binary
+holds the counts of items and samples, three tables, and then each item's text: a frame's link, or any other
+item as MessagePack. A table lies in planes: all first bytes of its rows, then all second bytes, and so on.
+Most planes hardly change, so the quickest codec packs them well.
 """
+
+import struct
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
 
-from swaywatch.shared.messages.channels import VALUE_BYTES
+from swaywatch.shared.messages.channels import US_PER_S, VALUE_BYTES
+from swaywatch.shared.messages.samples import Eviction, Frame, SampleItem, Settings, Silence
+
+VERSION = 2
+# A row of the first table. An item with no position has the index -1, and only a frame has samples.
+ITEM_ROW = struct.Struct("<6q")  # offset, index, epoch, second, samples, bytes of text
+# The second has each sample's µs after the one before, or after its second's start; the third its channels.
+STEP_BYTES = 4
+SAMPLE_BYTES = STEP_BYTES + VALUE_BYTES
+LAST_SECOND = 2**42  # beyond it, a time in µs might overflow
+OPENING = b"\x82\xa1v" + bytes([VERSION]) + b"\xa7columns\xc6"
+COUNTS = struct.Struct(">3I")  # the binary's size, and its first two numbers
+TABLES_AT = len(OPENING) + COUNTS.size
+
+_Entry = tuple[tuple[int, int] | None, SampleItem]
+decode_item = msgspec.msgpack.Decoder(Settings | Silence | Eviction).decode
 
 
-class Columns(msgspec.Struct):
-    v: int
-    rest: bytes  # the record without its frames' times and values
-    # For each frame, as uint32: the bytes of `rest` before its times, and before its values; and its samples.
-    cuts: bytes
-    steps_us: bytes  # int64
+class Parts(NamedTuple):
+    """Of one item, or of several end to end, before the tables are turned into planes."""
+
+    row: bytes
+    steps_us: bytes
     values: bytes
+    text: bytes
 
 
-# A map of five, where a batch has three.
-_START = b"\x85\xa1v"
-_decode = msgspec.msgpack.Decoder(Columns).decode
+def parts_of(position: tuple[int, int] | None, item: SampleItem) -> Parts:
+    offset, index = position or (0, -1)
+    if type(item) is not Frame:
+        text = msgspec.msgpack.encode(item)
+        return Parts(ITEM_ROW.pack(offset, index, 0, 0, 0, len(text)), b"", b"", text)
+    steps_us = np.diff(np.frombuffer(item.time_us, "<i8"), prepend=item.second * US_PER_S)
+    if steps_us.min() < 0 or steps_us.sum() >= US_PER_S:
+        raise ValueError("a frame's times do not rise within its second")
+    text = item.link.encode()
+    row = ITEM_ROW.pack(offset, index, item.epoch, item.second, len(steps_us), len(text))
+    return Parts(row, steps_us.astype("<u4").tobytes(), item.values, text)
 
 
-def read_columns(record: bytes, version: int) -> Columns | None:
-    """None unless it is one of this version, whose parts fit each other."""
-    if not record.startswith(_START):
-        return None
-    try:
-        found = _decode(record)
-        first, second, count = np.frombuffer(found.cuts, "<u4").reshape(-1, 3).sum(0, np.int64).tolist()
-    except (ValueError, RecursionError, msgspec.DecodeError):
-        return None
-    fits = (len(found.steps_us), len(found.values)) == (8 * count, VALUE_BYTES * count)
-    return found if found.v == version and fits and first + second <= len(found.rest) else None
+def write_columns(entries: Sequence[_Entry]) -> bytes:
+    each = [parts_of(*entry) for entry in entries]
+    rows, steps_us, values, text = (b"".join(parts[k] for parts in each) for k in range(len(Parts._fields)))
+    tables = (rows, ITEM_ROW.size), (steps_us, STEP_BYTES), (values, VALUE_BYTES)
+    body = b"".join(_turned(table, -1, size) for table, size in tables) + text
+    return OPENING + COUNTS.pack(8 + len(body), len(entries), len(steps_us) // STEP_BYTES) + body
 
 
-def in_rows(columns: Columns) -> bytes:
-    """The record. The services have a kernel for this."""
-    steps_us = np.frombuffer(_from_planes(columns.steps_us, 8), "<i8")
-    times, values = steps_us.cumsum().tobytes(), _from_planes(columns.values, VALUE_BYTES)
-    parts, rest, at, row = list[bytes](), columns.rest, 0, 0
-    for first, second, count in np.frombuffer(columns.cuts, "<u4").reshape(-1, 3).tolist():
-        parts += rest[at : at + first], times[8 * row : 8 * (row + count)]
-        parts += (
-            rest[at + first : at + first + second],
-            values[VALUE_BYTES * row : VALUE_BYTES * (row + count)],
-        )
-        at, row = at + first + second, row + count
-    return b"".join([*parts, rest[at:]])
+def read_counts(record: bytes) -> tuple[int, int]:
+    """Of items and samples, in a record that starts with OPENING and has room for their tables."""
+    size, items, samples = COUNTS.unpack_from(record.ljust(TABLES_AT), len(OPENING))
+    if size != len(record) - len(OPENING) - 4 or items * ITEM_ROW.size + samples * SAMPLE_BYTES > size - 8:
+        raise ValueError("its columns do not have the size that it gives")
+    return items, samples
 
 
-def _from_planes(planes: bytes, row_bytes: int) -> bytes:
-    return np.frombuffer(planes, np.uint8).reshape(row_bytes, -1).T.tobytes()
+def read_columns(record: bytes) -> list[_Entry]:
+    """The services have a kernel for this."""
+    (items, samples), entries = read_counts(record), list[_Entry]()
+    steps_at = TABLES_AT + items * ITEM_ROW.size
+    values_at, text_at = steps_at + samples * STEP_BYTES, steps_at + samples * SAMPLE_BYTES
+    steps_us = np.frombuffer(_turned(record[steps_at:values_at], STEP_BYTES, samples), "<u4")
+    values, first = _turned(record[values_at:text_at], VALUE_BYTES, samples), 0
+    rows = _turned(record[TABLES_AT:steps_at], ITEM_ROW.size, items)
+    for offset, index, epoch, second, count, text_bytes in ITEM_ROW.iter_unpack(rows):
+        text, text_at, stop = record[text_at : text_at + text_bytes], text_at + text_bytes, first + count
+        if (
+            count < 0
+            or text_bytes < 0
+            or stop > samples
+            or text_at > len(record)
+            or abs(second) > LAST_SECOND
+        ):
+            raise ValueError("an item does not fit its columns")
+        if count:
+            time_us = steps_us[first:stop].cumsum(dtype="<i8") + second * US_PER_S
+            own = values[first * VALUE_BYTES : stop * VALUE_BYTES]
+            item: SampleItem = Frame(text.decode(), epoch, second, time_us.tobytes(), own)
+        else:
+            item = decode_item(text)
+        entries.append((None if index < 0 else (offset, index), item))
+        first = stop
+    return entries
+
+
+def _turned(table: bytes, rows: int, columns: int) -> bytes:
+    return np.frombuffer(table, np.uint8).reshape(rows, columns).T.tobytes()

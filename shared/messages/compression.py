@@ -14,6 +14,9 @@ class Compression(StrEnum):
     ZSTD = "zstd"
 
     def of(self, topic: Topic) -> "Compression":
-        """Only the services read their own topics, and zstd unpacks in under half of gzip's time."""
-        is_internal = topic in (Topic.SAMPLES, Topic.HOP_ENDS) or topic.endswith("-state")
+        """Only the services read their own topics, so by default those get quicker codecs than gzip."""
+        if self is Compression.GZIP and topic == Topic.SAMPLES:
+            # Three services read it, and LZ4 unpacks in a third of zstd's time.
+            return Compression.LZ4
+        is_internal = topic == Topic.HOP_ENDS or topic.endswith("-state")
         return Compression.ZSTD if is_internal and self is Compression.GZIP else self

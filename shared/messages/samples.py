@@ -48,15 +48,13 @@ class Eviction(msgspec.Struct, tag="eviction", array_like=True):
 SampleItem = Settings | Frame | Silence | Eviction
 
 
-def from_version_1(values: bytes) -> bytes:
+def from_version_1(item: SampleItem) -> SampleItem:
     """Its rows held the transmit power where the level's age is, and every level came with its sample."""
-    rows = np.frombuffer(values, "<f4").reshape(-1, WIDTH).copy()
-    rows[:, LEVEL_AGE] = 0
-    return rows.tobytes()
-
-
-def check_frames(items: list[SampleItem]) -> None:
-    """For a whole batch, since a call for each frame would double the cost of decoding it."""
-    sizes = {(len(item.time_us), len(item.values)) for item in items if type(item) is Frame}
-    if any(not times or times % 8 or 2 * values != times * WIDTH for times, values in sizes):
-        raise ValueError("a frame's times and values do not match")
+    if type(item) is Frame:
+        time_us, values = item.samples
+        if not len(values) == len(time_us) > 0:
+            raise ValueError("a frame's times and values do not match")
+        rows = values.copy()
+        rows[:, LEVEL_AGE] = 0
+        item.values = rows.tobytes()
+    return item

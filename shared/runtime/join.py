@@ -26,21 +26,22 @@ class Join(msgspec.Struct, Generic[Row]):
 
     rows: dict[str, list[Row]] = {}
 
-    def take(
+    def find(
         self, side: Cursor, out: Outputs, position: Position, link: str, epoch: int, second: int
     ) -> Row | None:
         """The row of this second, which the sample log caused at or before `position`.
 
-        None means that it has not arrived, and the partition must wait: no other row may stand in.
+        It is then the first of the link's `rows`, for the caller to delete once it is used. None means that
+        it has not arrived, and the partition must wait: no other row may stand in.
         """
         rows = self.rows.get(link)
         if rows and rows[0].second == second and rows[0].epoch == epoch:
-            return rows.pop(0)
+            return rows[0]
         self.read_through(side, out, position)
         rows = self.rows.get(link, [])
         for index, row in enumerate(rows):
             if (row.epoch, row.second) == (epoch, second):
-                del rows[: index + 1]
+                del rows[:index]
                 return row
         if side.seen >= position or side.peek(out):
             raise LogError(f"{side.topic} has no row for link {link!r}, epoch {epoch}, second {second}")

@@ -5,13 +5,16 @@ are batched, which is what lets three drivers and any replay give the same numbe
 """
 
 import itertools
+import struct
 from collections import Counter, defaultdict, deque
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import msgspec
+import numpy as np
 
+from swaywatch.shared.arrays import Octets
 from swaywatch.shared.errors import InputError
 from swaywatch.shared.messages.batches import START, Entry, Position, decode_batch, last_position
 from swaywatch.shared.messages.links import Link
@@ -28,6 +31,51 @@ class Record(msgspec.Struct, frozen=True, gc=False):
     time_ms: int  # when the log appended it
     key: bytes | None
     value: bytes
+
+
+# Where a record lies in a Run. A key of -1 bytes is none.
+PLACE = np.dtype(
+    [(name, "<i8") for name in ("offset", "time_ms", "key_at", "key_bytes", "value_at", "value_bytes")]
+)
+_PLACE = struct.Struct(f"<{PLACE.itemsize // 8}q")
+
+
+class Run(Record, frozen=True, gc=False):
+    """Records in one buffer, for a step that reads many small ones in a kernel.
+
+    On a cursor it stands for them all, with the last one's offset and the first one's time.
+    """
+
+    places: Octets  # a PLACE for each, in `value`
+
+    @classmethod
+    def within(cls, data: bytes, places: Octets) -> "Run":
+        first, last = (_PLACE.unpack_from(places.data, at) for at in (0, -_PLACE.size))
+        return cls(last[0], first[1], None, data, places)
+
+    @classmethod
+    def of(cls, records: Iterable[Record]) -> "Run":
+        parts, places, at = list[bytes](), list[int](), 0
+        for record in records:
+            key, value = record.key or b"", record.value
+            key_bytes = -1 if record.key is None else len(key)
+            places += record.offset, record.time_ms, at, key_bytes, at + len(key), len(value)
+            parts += key, value
+            at += len(key) + len(value)
+        return cls.within(b"".join(parts), np.array(places, np.int64).view(np.uint8))
+
+    def __len__(self) -> int:
+        return len(self.places) // _PLACE.size
+
+    def __getitem__(self, index: int) -> Record:
+        return self._record(*_PLACE.unpack_from(self.places.data, index * _PLACE.size))
+
+    def __iter__(self) -> Iterator[Record]:
+        return itertools.starmap(self._record, _PLACE.iter_unpack(self.places.data))
+
+    def _record(self, offset: int, time_ms: int, key_at: int, key_bytes: int, at: int, size: int) -> Record:
+        key = None if key_bytes < 0 else self.value[key_at : key_at + key_bytes]
+        return Record(offset, time_ms, key, self.value[at : at + size])
 
 
 class Outputs:
@@ -100,13 +148,22 @@ class Cursor:
         self.offset = record.offset + 1
         return record
 
-    def drop_records(self, count: int) -> None:
-        if count and count == len(self.records):
-            self.offset = self.records[-1].offset + 1
-            self.records.clear()
-        else:
+    def peek_run(self) -> Run:
+        """The next records as one, whether or not their driver has brought them so."""
+        if type(first := self.records[0]) is Run:
+            return first
+        return Run.of(itertools.takewhile(lambda record: type(record) is not Run, self.records))
+
+    def drop_of_run(self, run: Run, count: int) -> None:
+        """Mark its first records as used."""
+        if run is not self.records[0]:
             for _ in range(count):
                 self.pop_record()
+        elif count == len(run):
+            self.pop_record()
+        elif count:
+            self.offset = run[count - 1].offset + 1
+            self.records[0] = Run.within(run.value, run.places[count * _PLACE.size :])
 
     def peek(self, out: Outputs) -> Entry | None:
         """The next entry of a batched topic that is no duplicate, or None if there is none yet."""
@@ -173,5 +230,7 @@ class Service(Generic[State]):
     may_skip: bool = False
     # Whether the step needs to hear that time passes on a quiet raw partition.
     wants_ticks: Callable[[State], bool] = lambda _: False
+    # How many links send short frames, for which records are not gathered. That changes no result.
+    fast_links: Callable[[State], int] | None = None
     # Copies before it loops, since a scrape may come while a backlog is worked off in a thread.
     links: Callable[[State], list[LinkStatus]] = lambda _: []

@@ -4,10 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
-from swaywatch.shared.compiled.columns import to_columns, to_rows
-from swaywatch.shared.messages.batches import SAMPLES_VERSION, decode_batch, encode_batch
+from swaywatch.shared.messages.batches import decode_batch, encode_batch
+from swaywatch.shared.messages.columns import VERSION
 from swaywatch.shared.messages.samples import Frame, Silence
 from swaywatch.shared.messages.topics import Topic
+from tests.shared.compiled.test_batch_codecs import followed
 
 _TIMES, _VALUES = (7_000_000 + 40_000 * np.arange(25)).tobytes(), np.arange(-100, 125, dtype="<f4").tobytes()
 ENTRIES = [
@@ -22,11 +23,11 @@ def sample(version):
 
 
 def test_each_version_opens_in_both_readers():
-    for version in range(2, SAMPLES_VERSION + 1):
+    for version in range(2, VERSION + 1):
         value = sample(version).read_bytes()
         assert _TIMES not in value
-        assert decode_batch(Topic.SAMPLES, value) == decode_batch(Topic.SAMPLES, to_rows(value)) == ENTRIES
+        assert decode_batch(Topic.SAMPLES, value) == followed([value])[0] == ENTRIES
 
 
 if __name__ == "__main__":
-    sample(SAMPLES_VERSION).write_bytes(to_columns(encode_batch(Topic.SAMPLES, ENTRIES)))
+    sample(VERSION).write_bytes(encode_batch(Topic.SAMPLES, ENTRIES))

@@ -12,7 +12,7 @@ import pytest
 from swaywatch import services
 from swaywatch.shared.compiled.state_store import StateStore, row_type
 from swaywatch.shared.errors import LogError
-from swaywatch.shared.messages.batches import decode_batch, encode_batch
+from swaywatch.shared.messages.batches import Batch, decode_batch
 from swaywatch.shared.messages.channels import LEVEL_AGE, WIDTH
 from swaywatch.shared.messages.samples import Frame
 from swaywatch.shared.messages.topics import Topic
@@ -129,7 +129,8 @@ def test_every_record_in_a_state_has_its_layout_stored(service):
     paths = list(service.format.layouts)
     bare = [".".join(place) for place in places if not any(is_at(place, path) for path in paths)]
     assert not [place for place in bare if not place.endswith(PLAIN)], "add them to the service's Format"
-    assert not [path for path in paths if not any(is_at(place, path) for place in places)]
+    gone = {path for path in paths if not any(is_at(place, path) for place in places)}
+    assert gone <= first_layouts(service.name).keys()
 
 
 @pytest.mark.parametrize("service", SERVICES, ids=STEPS)
@@ -163,8 +164,8 @@ def test_version_1_of_the_sample_log_gives_what_version_2_gives():
             rows = frame.samples.values.copy()
             rows[:, LEVEL_AGE] = np.resize([15, np.nan], len(rows))
             frame.values = rows.tobytes()
-        batch = msgspec.msgpack.decode(encode_batch(Topic.SAMPLES, entries))
-        return msgspec.structs.replace(record, value=msgspec.msgpack.encode(batch | {"v": 1}))
+        batch = Batch(1, *map(list, zip(*entries, strict=True)))
+        return msgspec.structs.replace(record, value=msgspec.msgpack.encode(batch))
 
     links, records = radio("a", "wind", 12)
     (new, _), (old, _) = memory_log(links), memory_log(links)

@@ -8,7 +8,6 @@ from swaywatch.services.correlate.events import advice
 from swaywatch.services.correlate.events.advice import Advice
 from swaywatch.services.correlate.events.rest import Rest
 from swaywatch.services.correlate.events.signs import is_unproven, may_hide_offset, signs
-from swaywatch.services.correlate.sensors.faults import Sensors
 from swaywatch.services.correlate.split import LOBE_DB
 from swaywatch.shared.messages.links import Link
 from swaywatch.shared.messages.results import (
@@ -128,14 +127,20 @@ class Events(msgspec.Struct):
     status: SetUpStatus | None = None
 
     def update(
-        self, causes: Causes, now: Summary, lean_deg: float, link: Link, sensors: Sensors
+        self,
+        causes: Causes,
+        now: Summary,
+        lean_deg: float,
+        link: Link,
+        fault: SensorFault | None,
+        shows_fault: bool,
     ) -> list[Event]:
-        """Takes in one second. Returns what has opened, changed or closed."""
+        """Takes in one second, in which that fault is held. Returns what has opened, changed or closed."""
         if now.aim or self.rest or self.is_on_side_lobe:
             self._follow_rest(now, link)
         holding = signs(causes, now, lean_deg, link)
-        if sensors.fault:
-            holding.append((_SENSOR_FAULT, max(causes.unexplained_db, 0.0), sensors.is_shown))
+        if fault:
+            holding.append((_SENSOR_FAULT, max(causes.unexplained_db, 0.0), shows_fault))
         if not holding and not self.spells:
             return []
         self.hop, second = link.hop, now.second
@@ -143,7 +148,7 @@ class Events(msgspec.Struct):
         if now.valid and (off := self.spells.get(_MISALIGNED)):
             has_ended = second - off.last_s > _CLOSES_AFTER_S or now.offset_db < AIM_FROM_DB
             self.is_back = has_ended and not may_hide_offset(causes, now)
-        if sensors.fault and (far := self.spells.get(Kind.FAR_SWAY)):
+        if fault and (far := self.spells.get(Kind.FAR_SWAY)):
             # A fault is named some seconds after it has begun to ripple the level.
             far.unproven_s = far.seconds
         changes = []
@@ -163,7 +168,7 @@ class Events(msgspec.Struct):
             elif kind is _MISALIGNED:
                 spell.untested_s += now.aim is not None and not now.aim.knows_direction
             elif kind is _SENSOR_FAULT:
-                spell.fault = sensors.fault
+                spell.fault = fault
         for kind, spell in self.spells.items():
             if spell.sent:
                 if second - spell.reviewed_s >= _REVIEW_S and self._is_stale(kind, spell, second):

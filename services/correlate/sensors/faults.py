@@ -2,15 +2,14 @@
 
 import math
 
-import msgspec
-from msgspec.structs import replace
-
 from swaywatch.services.correlate import modes, motion
+from swaywatch.services.correlate.said import FAULTS, Said
 from swaywatch.services.correlate.sensors.survey import survey
 from swaywatch.services.correlate.split import HARMFUL_DB, LOBE_DB
 from swaywatch.shared.arrays import Floats, Singles
 from swaywatch.shared.compiled.kernels import Fields, inner
-from swaywatch.shared.messages.results import STRONG_CORRELATION, SensorFault, Summary
+from swaywatch.shared.compiled.records import Record
+from swaywatch.shared.messages.results import STRONG_CORRELATION
 
 # A flat level moves by under half of the predicted loss; and by under 1 dB, or this share of it.
 _FLAT_SHARE = 0.15
@@ -27,76 +26,66 @@ _LEAST_CLOCK_ERROR = 0.008
 _HELD_FOR_EACH_S, _LONGEST_HELD_S, _TOO_SMALL_HELD_S = 3, 20, 120
 # A sway of this many beamwidths RMS costs 1 dB.
 _HARMFUL_BEAMWIDTHS = 0.2
-_DEAD_AXES = SensorFault.DEAD_GYRO_X, SensorFault.DEAD_GYRO_Y, SensorFault.DEAD_GYRO_Z
-_SCALES = SensorFault.GYRO_TOO_SMALL, SensorFault.GYRO_TOO_LARGE
-# Kernels give a fault as its index here.
-_FAULTS = (
-    None,
-    SensorFault.FLAT_LEVEL,
-    SensorFault.GYRO_TOO_SMALL,
-    SensorFault.GYRO_TOO_LARGE,
-    SensorFault.CLOCKS_DIFFER,
-    *_DEAD_AXES,
-)
-_NONE, _FLAT_LEVEL, _TOO_SMALL, _TOO_LARGE, _CLOCKS_DIFFER, _DEAD_X = range(6)
+_NONE, _FLAT_LEVEL, _TOO_SMALL, _TOO_LARGE, _DEAD_X, _DEAD_Y, _DEAD_Z, _CLOCKS_DIFFER = range(len(FAULTS))
+_DEAD_AXES, _SCALES = (_DEAD_X, _DEAD_Y, _DEAD_Z), (_TOO_SMALL, _TOO_LARGE)
 
 # The fault that one second shows; if gyro and level agree; if the filter is astray; and the level's crest.
 Findings = tuple[int, bool, bool, float]
 
 
-class Sensors(msgspec.Struct, array_like=True, gc=False):
-    fault: SensorFault | None = None
-    is_shown: bool = False  # by this very second
-    held_s: int = 0
-    has_wrong_unit: bool = False  # the gyro is off by more than a wrong pattern could explain
+class Sensors(Record):
+    fault: int  # an index of FAULTS
+    is_shown: int  # by this very second
+    held_s: int
+    has_wrong_unit: int  # the gyro is off by more than a wrong pattern could explain
 
-    def weigh(self, now: Summary, findings: Findings, is_unsettled: bool) -> Summary:
-        """For each second that shows a fault, or in which one is held. Returns what can be believed of it."""
-        shown, agree, is_astray, crest_dbm = findings
-        # A two-axis fit has held the level against its delay and smoothing, and knows better than the survey.
-        # That takes a quarter of a minute or more, and it cannot tell one dead axis from a gap.
-        if now.fault:
-            self._follow(now.fault, agree, is_astray)
-        elif now.status is None or is_unsettled or (_FAULTS[shown] or self.fault) in _DEAD_AXES:
-            self._follow(_FAULTS[shown], agree, is_astray)
-        else:
-            self.fault, self.held_s = None, 0
-        self.has_wrong_unit = self.fault in _SCALES and (self.has_wrong_unit or _FAULTS[shown] in _SCALES)
-        if not self.fault:
-            return now
-        believed = _believed(now, self.fault, crest_dbm)
+
+@inner
+def weigh(s: Sensors, now: Said, findings: Findings, is_unsettled: bool) -> None:
+    """For each second that shows a fault, or in which one is held. Leaves what can be believed of it."""
+    shown, agree, is_astray, crest_dbm = findings
+    # A two-axis fit has held the level against its delay and smoothing, and knows better than the survey.
+    # That takes a quarter of a minute or more, and it cannot tell one dead axis from a gap.
+    if now.fault:
+        _follow(s, now.fault, agree, is_astray)
+    elif not now.status or is_unsettled or (shown or s.fault) in _DEAD_AXES:
+        _follow(s, shown, agree, is_astray)
+    else:
+        s.fault, s.held_s = _NONE, 0
+    s.has_wrong_unit = s.fault in _SCALES and (s.has_wrong_unit != 0 or shown in _SCALES)
+    if s.fault:
+        _keep_what_holds(now, s.fault, crest_dbm)
         # A gyro that reads double and a beam that is twice as wide as its pattern give the same level.
-        believed.fits_pattern = (
-            now.fits_pattern if self.fault in _SCALES and not self.has_wrong_unit else None
-        )
-        return believed
+        now.fits_pattern *= s.fault in _SCALES and not s.has_wrong_unit
 
-    def _follow(self, shown: SensorFault | None, agree: bool, is_astray: bool) -> None:
-        self.is_shown = shown is not None
-        if shown:
-            # In a lull, a gyro that reads too much is one more reason for a flat level.
-            if self.fault is not SensorFault.GYRO_TOO_LARGE or shown is not SensorFault.FLAT_LEVEL:
-                self.fault = shown
-            longest_s = _TOO_SMALL_HELD_S if shown is SensorFault.GYRO_TOO_SMALL else _LONGEST_HELD_S
-            self.held_s = min(self.held_s + _HELD_FOR_EACH_S, longest_s)
-        elif agree or not self.held_s:
-            self.fault, self.held_s = None, 0
-        elif not is_astray:
-            self.held_s -= 1
+
+@inner
+def _follow(s: Sensors, shown: int, agree: bool, is_astray: bool) -> None:
+    s.is_shown = shown != _NONE
+    if shown:
+        # In a lull, a gyro that reads too much is one more reason for a flat level.
+        if s.fault != _TOO_LARGE or shown != _FLAT_LEVEL:
+            s.fault = shown
+        s.held_s = min(
+            s.held_s + _HELD_FOR_EACH_S, _TOO_SMALL_HELD_S if shown == _TOO_SMALL else _LONGEST_HELD_S
+        )
+    elif agree or not s.held_s:
+        s.fault, s.held_s = _NONE, 0
+    elif not is_astray:
+        s.held_s -= 1
 
 
 @inner
 def examine(
     s: Fields, moved: Fields, values: Singles, work: Floats, axis: int, sway: float, correlation: float,
-    is_valid: bool, loss_min_db: float, loss_peak_db: float, ripple_db: float, offset_db: float,
-    lacks_fit: bool,
+    now: Said, loss_min_db: float, lacks_fit: bool,
 ) -> Findings:  # fmt: skip
     """Takes in one second, which `moved` has digested. `s` is a SURVEY, and `sway` is in beamwidths.
 
     A filter that `lacks_fit` reports no ripple, since it cannot say how much of it this end causes.
     """
-    swing_db, range_db, unseen_db, crest_dbm, dead = survey(s, values, loss_min_db, loss_peak_db)
-    shown = _NONE
+    swing_db, range_db, unseen_db, crest_dbm, dead = survey(s, values, loss_min_db, now.loss_peak_db)
+    shown, is_valid, ripple_db = _NONE, now.valid, now.ripple_db
     if sway > _WILD_BEAMWIDTHS and range_db + unseen_db < _SIDE_LOBES_DB and motion.still_turns(moved, axis):
         shown = _TOO_LARGE if range_db >= HARMFUL_DB else _FLAT_LEVEL
     elif swing_db >= HARMFUL_DB and _is_flat(range_db + unseen_db, swing_db):
@@ -117,7 +106,7 @@ def examine(
         differs = _beats_steadily(s, moved, axis, work) and abs(s.clock_ratio - 1) > _LEAST_CLOCK_ERROR
         shown = _CLOCKS_DIFFER if differs else _NONE
     # A filter that has been led off the main lobe predicts a steady loss, and no swing.
-    is_astray = range_db < HARMFUL_DB <= offset_db and sway > _HARMFUL_BEAMWIDTHS
+    is_astray = range_db < HARMFUL_DB <= now.offset_db and sway > _HARMFUL_BEAMWIDTHS
     return shown, dead < 0 and is_valid and _agree(ripple_db, range_db, swing_db), is_astray, crest_dbm
 
 
@@ -147,24 +136,12 @@ def _agree(ripple_db: float, range_db: float, swing_db: float) -> bool:
     )
 
 
-def _believed(now: Summary, fault: SensorFault, crest_dbm: float) -> Summary:
+@inner
+def _keep_what_holds(now: Said, fault: int, crest_dbm: float) -> None:
     """Pointing only ever takes away, so the level's crests still show the path."""
-    if fault in _DEAD_AXES:
-        # The sway that the other two axes show is real.
-        return replace(
-            now, valid=False, fault=fault, ripple_db=0.0, path_level_dbm=now.path_peak_dbm, offset_db=0.0
-        )
-    path_dbm = crest_dbm if crest_dbm < math.inf else None
-    return replace(
-        now,
-        valid=False,
-        fault=fault,
-        loss_min_db=0.0,
-        loss_mean_db=0.0,
-        loss_peak_db=0.0,
-        loss_at_min_db=0.0,
-        offset_db=0.0,
-        path_level_dbm=path_dbm,
-        path_peak_dbm=path_dbm,
-        ripple_db=0.0,
-    )
+    now.valid, now.fault, now.ripple_db, now.offset_db = False, fault, 0.0, 0.0
+    # With one dead axis, the sway that the other two show is real.
+    if fault not in _DEAD_AXES:
+        now.loss_min_db = now.loss_mean_db = now.loss_peak_db = now.loss_at_min_db = 0.0
+        now.path_peak_dbm = crest_dbm if crest_dbm < math.inf else math.nan
+    now.path_level_dbm = now.path_peak_dbm

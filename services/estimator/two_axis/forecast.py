@@ -106,7 +106,7 @@ def _learns(s: Filter) -> bool:
 @outlined
 def forget(f: Forecast) -> None:
     """For entries of another length, which give each tap another age."""
-    f.rows, f.unbroken = 0.0, 0
+    f.rows, f.unbroken, f.is_fitted = 0.0, 0, 0
     f.sums[:] = 0.0
     f.squares[:] = 0.0
 
@@ -167,7 +167,7 @@ def _train(s: Filter, row: Floats) -> None:
             axpy(f.sums[axis, k], terms[k], terms, _TERMS)
         for h in range(HORIZONS):
             f.squares[axis, h] += terms[TAPS + h] * terms[TAPS + h]
-    f.rows += 1
+    f.rows, f.is_fitted = f.rows + 1, 0
     if f.fitted_taps == TAPS:
         usual = f.error_var[AZ, _GUST_HORIZON] + f.error_var[EL, _GUST_HORIZON] + 1e-30
         f.gust += _TRAINS_EVERY * max(m.step_s, 0.01) / _GUST_S * (min(squares / usual, 10.0) - f.gust)
@@ -178,6 +178,8 @@ def fit(s: Filter, work: Floats) -> None:
     """Solves for the weights of as many taps as have been filled since the last gap. The rest are zero."""
     f = s.forecast
     taps, typical = _usable_taps(f), (0.05 * s.antenna.width_deg) ** 2
+    if f.is_fitted and taps == f.fitted_taps:
+        return
     for axis in range(2):
         weights, error_var = f.weights[axis], f.error_var[axis]
         for k in range(taps):
@@ -202,7 +204,7 @@ def fit(s: Filter, work: Floats) -> None:
         for h in range(HORIZONS):
             # Least squares flatters itself on few rows.
             error_var[h] = max(error_var[h], 0.0) / (f.rows + 1) * (1 + 100 / (f.rows + 20))
-    f.fitted_taps = taps
+    f.fitted_taps, f.is_fitted = taps, 1
 
 
 @inner
@@ -210,7 +212,7 @@ def age_sums(s: Filter) -> None:
     """Once a second. A calm ages nothing, so the modes are still known when the wind comes back."""
     f = s.forecast
     if _learns(s):
-        f.rows *= _KEPT_EACH_SECOND
+        f.rows, f.is_fitted = f.rows * _KEPT_EACH_SECOND, 0
         for axis in range(2):
             for k in range(TAPS):
                 scale(f.sums[axis, k], _KEPT_EACH_SECOND, f.sums[axis, k], _TERMS)

@@ -13,12 +13,12 @@ from swaywatch.services.estimator.two_axis.update import use_readings
 from swaywatch.shared.arrays import Floats, Ints, Octets, Singles
 from swaywatch.shared.compiled.algebra import Vector, dot, mix, vector
 from swaywatch.shared.compiled.kernels import inner, outlined
-from swaywatch.shared.compiled.octets import prefetch
+from swaywatch.shared.compiled.octets import LINE_BYTES, prefetch
 from swaywatch.shared.messages.channels import LEVEL, LEVEL_AGE, US_PER_S
 from swaywatch.shared.messages.results import FORECAST_KNOTS, Reason
 
 # Many more at once would stall the core. This many fetch a whole state within ten samples.
-_LINES_AT_ONCE, _LINE_BYTES, _STATE_BYTES = 16, 64, STATE.itemsize
+_LINES_AT_ONCE, _STATE_BYTES = 18, STATE.itemsize
 _WARMING_UP, _GAP, _NO_GYRO = int(Reason.WARMING_UP), int(Reason.GAP), int(Reason.NO_GYRO)
 _DISAGREES = int(Reason.DISAGREES)
 # In usual steps. The forecast's taps cannot bridge a longer gap.
@@ -29,10 +29,9 @@ _ACCELERATES_S = 0.03
 
 @inner
 def run_frame(
-    s: Filter, time_us: Ints, values: Singles, count: int, rows: Singles, knots: Singles, scratch: Floats,
-    following: Octets,
-) -> None:  # fmt: skip
-    """Fills `rows` with THETA_COLUMNS for each of the first `count` samples, and `knots` with the forecast.
+    s: Filter, time_us: Ints, values: Singles, count: int, rows: Singles, scratch: Floats, following: Octets
+) -> None:
+    """Fills `rows` with THETA_COLUMNS for each of the first `count` samples.
 
     A fleet's states do not fit the cache, so the `following` one is fetched meanwhile, a little at a time.
     """
@@ -51,15 +50,13 @@ def run_frame(
             _follow_gyro(s, now_s, sensor_dps, scratch)
         fetched = _fetch_more(following, fetched)
         _report(s, now_s, level_dbm, rows[k])
-    _publish_forecast(s, rows[count - 1], knots, scratch)
 
 
 @inner
 def _fetch_more(state: Octets, fetched: int) -> int:
     if fetched < _STATE_BYTES:
-        for line in range(_LINES_AT_ONCE):
-            prefetch(state, fetched + line * _LINE_BYTES)
-    return fetched + _LINES_AT_ONCE * _LINE_BYTES
+        prefetch(state, fetched, _LINES_AT_ONCE)
+    return fetched + _LINES_AT_ONCE * LINE_BYTES
 
 
 @inner
@@ -220,7 +217,7 @@ def _report(s: Filter, time_s: float, level_dbm: float, row: Singles) -> None:
 
 
 @inner
-def _publish_forecast(s: Filter, last: Singles, knots: Singles, path_deg: Floats) -> None:
+def publish_forecast(s: Filter, last: Singles, knots: Singles, path_deg: Floats) -> None:
     std_deg, az_deg, el_deg, is_valid = np.float64(last[1]), last[6], last[7], last[2] != 0
     knots[0], knots[1], knots[2] = az_deg, el_deg, std_deg
     forecast.trace_path(s, path_deg)

@@ -1,6 +1,7 @@
-"""All that runs once a second: takes in the parameters, and sums the second up."""
+"""All that runs when a second begins, with its parameters."""
 
 import math
+from typing import Annotated
 
 import numpy as np
 
@@ -16,23 +17,43 @@ from swaywatch.services.estimator.two_axis import (
     tally,
     tuning,
 )
-from swaywatch.services.estimator.two_axis.state import DRIFT, SCALE, STATE, STATES, Filter
-from swaywatch.services.estimator.two_axis.update import SCRATCH
-from swaywatch.shared.arrays import Floats, Octets
+from swaywatch.services.estimator.two_axis.state import DRIFT, SCALE, STATES, Filter
+from swaywatch.shared.arrays import Floats
 from swaywatch.shared.compiled.algebra import Vector, dot, mix, store, trace, unit, vector
-from swaywatch.shared.compiled.kernels import inner, kernel
-from swaywatch.shared.messages.results import Reason, SetUpStatus
+from swaywatch.shared.compiled.kernels import inner, outlined
+from swaywatch.shared.compiled.records import Record, layout, packing
+from swaywatch.shared.messages.params import TwoAxisParams
+from swaywatch.shared.messages.results import Reason
+from swaywatch.shared.messages.samples import Settings
 
-STATUSES = tuple(SetUpStatus)
-_SOUND, _LEARNING, _NEEDS_WIND, _NO_LEVEL, _GYRO_DEAD, _DISAGREES = range(len(STATUSES))
 _NO_GYRO = int(Reason.NO_GYRO)
 BROKEN = -1
 # No gyro in a radio is ten times better than the 7e-6 deg² a second of Challa's.
 _LEAST_WALK_VAR = 1e-6
 
 
+class Start(Record):
+    """A frame that begins a second, and that second's parameters. NaN is not known."""
+
+    item: int
+    closes: bool  # a second is open before it
+    mutes_calm: bool
+    ready: bool
+    bias_dps: Annotated[Floats, 3]
+    bias_std_dps: Annotated[Floats, 3]
+    walk_var: float
+    gravity_g: Annotated[Floats, 3]
+    level_step_db: float
+    temp_c: float
+    planned_dbm: float
+
+
+START, _pack = layout(Start), packing(Start).pack
+
+
 def start_values(s: np.void) -> None:
     """Of a record of zeros."""
+    s["epoch"] = -1  # so that its first frame begins a second
     s["imu"]["raw_dps"] = s["imu"]["temp_c"] = s["readings"]["last_dbm"] = s["antenna"]["planned_dbm"] = (
         np.nan
     )
@@ -46,19 +67,19 @@ def start_values(s: np.void) -> None:
     s["noise"]["path_var"] = tuning.FIRST_PATH_VAR
 
 
-@kernel
-def begin_second(
-    state: Octets,
-    epoch: int, second: int, calm_low_deg: float, calm_high_deg: float, ready: bool,
-    bias_x: float, bias_y: float, bias_z: float, std_x: float, std_y: float, std_z: float, walk_var: float,
-    gravity_x: float, gravity_y: float, gravity_z: float, level_step_db: float,
-    temp_c: float, planned_dbm: float,
-) -> tuple[int, float]:  # fmt: skip
-    """What the filter wants of the search, or BROKEN; and the sway's variance. Tuples would slow the call."""
-    s = np.frombuffer(state, STATE)[0]
-    imu, k, m, bias_dps = s.imu, s.kalman, s.motion, (bias_x, bias_y, bias_z)
-    s.epoch, s.second, s.is_calm = epoch, second, calm_low_deg <= calm_high_deg
-    s.calm_deg[0], s.calm_deg[1] = calm_low_deg, calm_high_deg
+def pack_start(item: int, closes: bool, p: TwoAxisParams, entry: Settings) -> bytes:
+    return _pack(
+        item, closes, not entry.settings.theta_when_calm, p.ready, *p.bias_dps, *p.bias_std_dps,
+        p.angle_walk_var, *p.gravity_g, p.level_step_db, math.nan if p.temp_c is None else p.temp_c,
+        entry.planned_level_dbm or math.nan,
+    )  # fmt: skip
+
+
+@outlined
+def begin_second(s: Filter, epoch: int, second: int, p: Start, scratch: Floats) -> tuple[int, float]:
+    """What the filter wants of the search, or BROKEN; and the sway's variance."""
+    imu, k, m, bias_dps = s.imu, s.kalman, s.motion, vector(p.bias_dps)
+    s.epoch, s.second = epoch, second
     for i in range(STATES):
         if not (abs(k.x[i]) < 1e6 and -1e-9 < k.p[i, i] < 1e12):
             return BROKEN, 0.0
@@ -68,10 +89,10 @@ def begin_second(
         k.x[DRIFT + axis] -= dot(vector(k.axes[axis]), change_dps)
     motion.change_bias(m, change_dps)
     store(imu.bias_dps, bias_dps)
-    store(imu.bias_std_dps, (std_x, std_y, std_z))
-    warmer_c, gravity_g, had_up = temp_c - imu.temp_c, (gravity_x, gravity_y, gravity_z), vector(imu.up)
-    imu.ready, imu.walk_var, imu.temp_c = ready, max(walk_var, _LEAST_WALK_VAR), temp_c
-    s.readings.step_db, s.antenna.planned_dbm, wanted = level_step_db, planned_dbm, lock.NOTHING
+    store(imu.bias_std_dps, vector(p.bias_std_dps))
+    warmer_c, gravity_g, had_up = p.temp_c - imu.temp_c, vector(p.gravity_g), vector(imu.up)
+    imu.ready, imu.walk_var, imu.temp_c = p.ready, max(p.walk_var, _LEAST_WALK_VAR), p.temp_c
+    s.readings.step_db, s.antenna.planned_dbm, wanted = p.level_step_db, p.planned_dbm, lock.NOTHING
     if dot(gravity_g, gravity_g):
         store(imu.up, unit(gravity_g))
     if s.lock.started:
@@ -79,7 +100,7 @@ def begin_second(
             # Only now is it known which way is up.
             s.lock.tracks = s.lock.is_guess = s.lock.is_settled = s.lock.knows_direction = 0
             lock.start(s)
-        wanted = _tend(s, gravity_g, warmer_c if math.isfinite(warmer_c) else 0.0, np.empty(SCRATCH))
+        wanted = _tend(s, gravity_g, warmer_c if math.isfinite(warmer_c) else 0.0, scratch)
     tally.open_second(s.tally)
     return wanted, trace(m.quick_var)
 
@@ -101,73 +122,3 @@ def _tend(s: Filter, gravity_g: Vector, warmer_c: float, scratch: Floats) -> int
     forecast.age_sums(s)
     forecast.fit(s, scratch)
     return lock.judge(s)
-
-
-@kernel
-def end_second(
-    state: Octets,
-) -> tuple[int, int, int, int, int, bool, bool, bool, bool, float, tuple[float, ...]]:
-    """Samples, reason, dips, status, fault; if there are a gyro, an offset, a level and a path; the pattern's
-    gain; and the figures."""
-    s = np.frombuffer(state, STATE)[0]
-    t, k, now_s = s.tally, s.kalman, s.second + 1 - s.origin_us * 1e-6
-    az_deg, el_deg, offset_db = tally.resting_offset(s)
-    gyro_works = t.reason != _NO_GYRO and s.imu.run_s[0] + s.imu.run_s[1] + s.imu.run_s[2] > 0
-    path_dbm = t.path_sum_dbm / t.paths if t.paths else t.path_dbm
-    if t.levels and not t.paths and now_s - t.path_s > tuning.PATH_HOLDS_S:
-        path_dbm = (t.level_sum_dbm + t.heard_loss_db) / t.levels
-    gain = (
-        max(k.x[SCALE], k.x[SCALE + 1])
-        if k.x[SCALE] * k.x[SCALE + 1] > 1
-        else min(k.x[SCALE], k.x[SCALE + 1])
-    )
-    figures = (
-        _short(math.sqrt(t.theta_squares / t.samples)),
-        _short(t.theta_peak_deg),
-        _short(t.std_sum_deg / t.samples),
-        _short(s.antenna.width_deg),
-        _short(t.loss_db[0]),
-        _short(t.loss_db[1] / t.samples),
-        _short(t.loss_db[2]),
-        _short(t.swing_range_deg[0]),
-        _short(t.swing_range_deg[1]),
-        _short(math.sqrt(az_deg * az_deg + el_deg * el_deg)),
-        _short(offset_db),
-        _short(t.level_min_dbm),
-        _short(t.loss_at_min_db),
-        _short(path_dbm),
-        _short(max(t.path_peak_dbm, path_dbm)),
-        _short(t.ripple_db),
-        _short(t.last_row[0]),
-        _short(t.last_row[1]),
-        _short(az_deg),
-        _short(el_deg),
-    )
-    return (
-        t.samples, t.reason, t.dips, _status(s, gyro_works, now_s), s.lock.fault,
-        gyro_works, s.lock.tracks != 0 or s.lock.is_settled != 0, t.levels > 0,
-        t.levels > 0 or now_s - t.path_s < tuning.PATH_HOLDS_S,
-        gain * gain * (s.lock.tracks and s.lock.is_settled and s.motion.excited > 0), figures,
-    )  # fmt: skip
-
-
-@inner
-def _status(s: Filter, gyro_works: bool, now_s: float) -> int:
-    if not gyro_works:
-        return _GYRO_DEAD
-    if s.lock.fault:
-        return _DISAGREES
-    if now_s - s.readings.last_s > tuning.PATH_HOLDS_S:
-        return _NO_LEVEL
-    if s.lock.knows_direction:
-        return _SOUND
-    is_telling = s.motion.moving_var[0] > (tuning.TELLING_SWAY_BW * s.antenna.width_deg) ** 2
-    # A gyro in the wrong unit shows next to no sway, until the search has held it against the ripple.
-    may_tell = s.motion.sways and s.noise.residual_var > tuning.PLAIN_RIPPLE_DB**2 and not s.lock.has_failed
-    return _LEARNING if s.lock.tracks or is_telling or may_tell else _NEEDS_WIND
-
-
-@inner
-def _short(value: float) -> float:
-    """JSON has no NaN, and a summary that cannot be read would stop its readers."""
-    return np.rint(value * 1e4) / 1e4 if math.isfinite(value) else 0.0

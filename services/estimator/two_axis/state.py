@@ -258,6 +258,7 @@ class Forecast(Record):
     rows: float
     gust: float  # the last seconds' forecast errors over the last minute's, as a variance
     fitted_taps: int
+    is_fitted: int  # to the present sums
     ahead_deg: Annotated[Floats, 2]
     bound_db: float
     bound_s: float  # when it was last worked out
@@ -285,6 +286,7 @@ class Filter(Record):
     second: int
     calm_deg: Annotated[Floats, 2]  # while θ stays between these, it is not published
     is_calm: int
+    is_searched: int  # its Search has a window or a pause, and must hear of each second
 
 
 class Fit(Record):

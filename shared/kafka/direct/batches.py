@@ -4,62 +4,58 @@ import struct
 from collections.abc import Sequence
 
 import google_crc32c
+import numpy as np
 from aiokafka.errors import CorruptRecordException
-from aiokafka.record.default_records import DefaultRecordBatch
 
+from swaywatch.shared.compiled.runs import WHOLE, place_records
 from swaywatch.shared.kafka.codecs import NUMBERS, pack, unpack
 from swaywatch.shared.messages.compression import Compression
-from swaywatch.shared.runtime.step import Record
+from swaywatch.shared.runtime.step import PLACE, Record, Run
 
 # The first offset, the bytes after this length, the leader's epoch, the format, and the checksum of the rest.
 _UNCHECKED = struct.Struct(">qiibI")
 _LENGTH_ENDS = 12
 # Attributes, the last offset's distance, two times, the producer's id, epoch and sequence, and the count.
 _CHECKED = struct.Struct(">hiqqqhii")
-_HEADER_BYTES = _UNCHECKED.size + _CHECKED.size
-_CODEC_AT, _CODEC_BITS = _UNCHECKED.size + 1, 7
+# Of the attributes. A batch that the broker has stamped gives its last time to all its records.
+_CODEC_BITS, _IS_STAMPED, _ENDS_TRANSACTION = 0x07, 0x08, 0x20
 _FORMAT = 2
 # Less gains a few bytes at most, for the time that a codec takes to start.
 _LEAST_PACKED_BYTES = 400
 
 
-def read_batches(data: memoryview, offset: int, most_bytes: int) -> tuple[list[Record], int, int]:
+def read_batches(data: memoryview, offset: int, most_bytes: int) -> tuple[Run | list[Record], int, int]:
     """The records from `offset` on, the offset to fetch next, and the bytes of their batches, unpacked.
 
     It stops after the batch that reaches `most_bytes`, and before one that the broker has cut short.
     """
-    records: list[Record] = []
-    at, next_offset, size = 0, offset, 0
+    bodies: list[bytes | memoryview] = []
+    batches: list[int] = []
+    at, next_offset, size, records = 0, offset, 0, 0
     while at + _UNCHECKED.size <= len(data) and size < most_bytes:
         first, length, _, form, checksum = _UNCHECKED.unpack_from(data, at)
-        batch, at = data[at : at + _LENGTH_ENDS + length], at + _LENGTH_ENDS + length
+        batch, at = data[at + _UNCHECKED.size : at + _LENGTH_ENDS + length], at + _LENGTH_ENDS + length
         if at > len(data):
             break
-        is_whole = _LENGTH_ENDS + length >= _HEADER_BYTES
-        if form != _FORMAT or not is_whole or google_crc32c.value(batch[_UNCHECKED.size :]) != checksum:
+        if form != _FORMAT or len(batch) < _CHECKED.size or google_crc32c.value(batch) != checksum:
             raise CorruptRecordException(f"the batch at offset {first} is damaged, or older than Kafka 0.11")
-        plain = _unpacked(batch) if batch[_CODEC_AT] & _CODEC_BITS else batch
-        opened = DefaultRecordBatch(plain or batch)
-        next_offset, size = max(next_offset, opened.next_offset), size + len(plain or batch)
-        if plain is None:
+        attributes, last, first_ms, last_ms, _, _, _, count = _CHECKED.unpack_from(batch)
+        next_offset, body = max(next_offset, first + last + 1), batch[_CHECKED.size :]
+        if attributes & _ENDS_TRANSACTION:
+            continue
+        plain = unpack(attributes & _CODEC_BITS, body) if attributes & _CODEC_BITS else body
+        if plain is None or not 0 <= count <= len(plain):
             # As one record, it gives a dead letter and does not stop its partition for good.
-            last = opened.next_offset - 1
-            some = [Record(last, opened.max_timestamp, None, bytes(batch[_HEADER_BYTES:]))]
-        elif opened.is_control_batch:  # it ends a transaction
-            some = []
-        else:
-            some = [
-                Record(record.offset, record.timestamp, record.key, record.value or b"") for record in opened
-            ]
-        records += some if first >= offset else [record for record in some if record.offset >= offset]
-    return records, next_offset, size
-
-
-def _unpacked(batch: memoryview) -> bytes | None:
-    header, body = bytearray(batch[:_HEADER_BYTES]), batch[_HEADER_BYTES:]
-    codec = header[_CODEC_AT] & _CODEC_BITS
-    header[_CODEC_AT] -= codec
-    return None if (plain := unpack(codec, body)) is None else b"".join((header, plain))
+            plain, first, count, attributes = body, first + last, WHOLE, _IS_STAMPED
+        bodies.append(plain)
+        size, records = size + len(plain), records + abs(count)
+        batches += first, first_ms, last_ms, count, attributes & _IS_STAMPED, size
+    joined, places = b"".join(bodies), np.empty(records * PLACE.itemsize, np.uint8)
+    if (kept := place_records(joined, struct.pack(f"{len(batches)}q", *batches), offset, places)) < 0:
+        raise CorruptRecordException(
+            f"a batch from offset {offset} on does not hold the records that it lists"
+        )
+    return Run.within(joined, places[: kept * PLACE.itemsize]) if kept else [], next_offset, size
 
 
 def write_batch(

@@ -1,9 +1,12 @@
 """Fill values, wrong units and stray stamps, in frames that would otherwise take the fast path."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 
-from swaywatch.services.ingest import admission, step, values
+from swaywatch.services.ingest import admission, state, step, values
+from swaywatch.services.ingest.hot_state import FLOWING
 from swaywatch.shared.messages import fills
 from swaywatch.shared.messages.channels import CHANNELS, LEVEL_AGE, Samples
 from swaywatch.shared.messages.radio import TICK, RadioFrame, encode_frame
@@ -112,3 +115,22 @@ def test_relative_levels_take_the_quick_way_and_still_lose_their_fills(monkeypat
     monkeypatch.setattr(admission, "screen", lambda *given: screened.append(1) or values.screen(*given))
     np.testing.assert_array_equal(ingest(rows)[0].values, logged(expected))
     assert len(screened) <= 3
+
+
+def test_impossible_values_take_the_slow_way_only_for_their_findings_and_are_all_counted():
+    def run():
+        partition = Partition(step.SERVICE, 0)
+        partition.cursors[Topic.LINKS].records.append(Record(0, 0, b"a", LINK))
+        for k in range(250):
+            frame = RadioFrame("a", 0, Samples(10_000 * np.arange(2500), rows).rows(10 * k, 10 * k + 10))
+            partition.cursors[Topic.RAW].records.append(Record(k, 100 * k, b"a", encode_frame(frame)))
+        with mock.patch.object(admission, "screen", wraps=admission.screen) as screen:
+            out = partition.advance()
+        return screen.call_count, out.items(Topic.FINDINGS), out.counts, out.dead_letters, out.packed
+
+    rows = np.tile(ROW, (2500, 1))
+    rows[::10, CHANNELS.index("rssi_dbm")] = -9999
+    screened, findings, *rest = run()
+    assert (screened, [finding.dropped for finding in findings]) == (3, [1, 101, 201])
+    with mock.patch.object(state, "STEADY", FLOWING):
+        assert run() == (250, findings, *rest)

@@ -1,10 +1,11 @@
-"""The kernels that read and write batches, against msgspec; and ingest's quick way, against its slow one."""
+"""The kernels that read and write batches, against Python's; and ingest's quick way, against its slow one."""
 
 import random
 from unittest import mock
 
 import msgspec
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -12,11 +13,10 @@ from swaywatch.services.ingest import state as ingest_state
 from swaywatch.services.ingest.fast_path import count_frames
 from swaywatch.services.ingest.hot_state import FLOWING
 from swaywatch.services.ingest.state import IngestState
-from swaywatch.shared.compiled import columns
+from swaywatch.shared.compiled.columns import SampleWriter
 from swaywatch.shared.compiled.follow import Follower
-from swaywatch.shared.compiled.packer import Packer
 from swaywatch.shared.errors import LogError
-from swaywatch.shared.messages.batches import START, decode_batch, encode_batches, halve_batch
+from swaywatch.shared.messages.batches import START, decode_batch, encode_batch, encode_batches, halve_batch
 from swaywatch.shared.messages.channels import CHANNELS, US_PER_S, Samples
 from swaywatch.shared.messages.links import Link
 from swaywatch.shared.messages.radio import RadioFrame, encode_frame, is_whole_floats
@@ -25,6 +25,7 @@ from swaywatch.shared.messages.topics import Topic
 from swaywatch.shared.runtime.step import Cursor, Outputs, Record
 from tests.services.ingest.test_admission import ODD_STEPS_US, SIZES, admit, cut
 from tests.support.strategies import damaged, frames, ids
+from tests.support.streams import memory_log, radio
 from tests.support.thesis import FIGURE_62
 
 # Each side of every change of MessagePack's form.
@@ -68,7 +69,7 @@ def followed(values, seen=START):
 
 
 @given(entry_lists(), st.data())
-def test_the_index_finds_the_entries_that_msgspec_does(entries, data):
+def test_the_kernel_finds_the_entries_that_numpy_does(entries, data):
     values = list(encode_batches(Topic.SAMPLES, entries))
     positions = [START, *(position for position, _ in entries if position)]
     seen = data.draw(st.sampled_from(positions))
@@ -76,26 +77,19 @@ def test_the_index_finds_the_entries_that_msgspec_does(entries, data):
     assert followed(values, seen) == (expected, positions[-1], [])
 
 
-def in_columns(value):
-    with mock.patch.object(columns, "_LEAST_BYTES", 0):
-        return columns.to_columns(value)
-
-
 @given(entry_lists())
-def test_columns_give_back_the_very_record_to_kernels_and_to_numpy(entries):
-    for value in encode_batches(Topic.SAMPLES, entries):
-        turned = in_columns(value)
-        assert turned != value == columns.to_rows(turned)
-        assert decode_batch(Topic.SAMPLES, turned) == decode_batch(Topic.SAMPLES, value)
-        assert halve_batch(Topic.SAMPLES, turned) == halve_batch(Topic.SAMPLES, value)
-        assert followed([turned]) == followed([value])
+def test_halves_hold_the_entries_of_the_whole(entries):
+    halves = halve_batch(Topic.SAMPLES, encode_batch(Topic.SAMPLES, entries))
+    assert [entry for half in halves for entry in decode_batch(Topic.SAMPLES, half)] == entries * (
+        len(entries) > 1
+    )
 
 
 SHORT_BATCHES = entry_lists().map(lambda entries: next(encode_batches(Topic.SAMPLES, entries[:3])))
 
 
-@given(damaged(SHORT_BATCHES) | damaged(SHORT_BATCHES.map(in_columns)))
-def test_a_damaged_batch_gives_a_letter_or_what_msgspec_reads(value):
+@given(damaged(SHORT_BATCHES))
+def test_a_damaged_batch_gives_a_letter_or_what_numpy_reads(value):
     try:
         found, _, letters = followed([value])
     except LogError:
@@ -106,12 +100,36 @@ def test_a_damaged_batch_gives_a_letter_or_what_msgspec_reads(value):
 
 
 @given(entry_lists())
-def test_the_packer_writes_batches_that_hold_what_it_was_given(entries):
-    packer = Packer(Topic.SAMPLES, out := Outputs(0))
+def test_the_kernel_writes_the_very_columns_that_numpy_does(entries):
+    writer = SampleWriter(out := Outputs(0))
     for entry in entries:
-        packer.add(*entry)
-    packer.end_record()
+        writer.add(*entry)
+    writer.end_record()
     assert out.read(Topic.SAMPLES) == entries
+    for _, _, value in out.packed:
+        assert value == encode_batch(Topic.SAMPLES, decode_batch(Topic.SAMPLES, value))
+
+
+@pytest.mark.parametrize("steps_us", [(5, -1), (-1, 5), (5, US_PER_S - 5)])
+def test_a_frame_of_version_1_that_leaves_its_second_or_its_order_gets_a_letter(steps_us):
+    frame = Frame("a", 0, 7, (7 * US_PER_S + np.cumsum(steps_us)).tobytes(), bytes(8 * len(CHANNELS)))
+    found, _, (letter,) = followed(
+        [msgspec.msgpack.encode({"v": 1, "positions": [(0, 0)], "items": [frame]})]
+    )
+    assert (found, letter.detail) == ([], "a frame's times do not rise within its second")
+
+
+@given(NUMBERS.map(abs), NUMBERS.map(abs), ids.filter(str.isprintable))
+def test_the_kernel_writes_the_very_blocks_that_msgspec_does(offset, epoch, link):
+    links, ((_, raw),) = radio(link, "wind", 1, per_frame=100)
+    log, _ = memory_log(links)
+    log.partitions["ingest"].state.spent_epoch, log.next_offsets[Topic.RAW], values = epoch - 1, offset, []
+    log._observe = lambda out: values.extend(value for topic, _, value in out.packed if topic == Topic.THETA)
+    log.append(Topic.RAW, raw)
+    log.run()
+    ((position, block),) = entries = decode_batch(Topic.THETA, values[0])
+    assert (position[0], block.link, block.epoch) == (offset, link, epoch)
+    assert values == [encode_batch(Topic.THETA, entries)]
 
 
 @given(

@@ -5,60 +5,47 @@ import io
 import logging
 from types import SimpleNamespace
 
-import msgspec
 import pytest
 from aiokafka import TopicPartition
 from aiokafka.protocol.fetch import FetchRequest_v11, FetchResponse_v11
 
 from swaywatch.services.ingest.step import SERVICE as INGEST
-from swaywatch.shared.kafka import pace
-from swaywatch.shared.kafka.broker import Broker
+from swaywatch.services.ingest.step import SILENCE_MS
+from swaywatch.shared.kafka import task
 from swaywatch.shared.kafka.direct import fetcher as fetcher_module
 from swaywatch.shared.kafka.direct.batches import write_batch
-from swaywatch.shared.kafka.task import StreamTask
 from swaywatch.shared.kafka.transport import FETCH_BYTES, fetch_wait
-from swaywatch.shared.messages.radio import TICK
+from swaywatch.shared.messages.radio import RadioFrame, encode_frame
 from swaywatch.shared.messages.topics import Topic
-from swaywatch.shared.runtime.step import Record
-from tests.support.streams import as_many_as, on_kafka, on_memory, radio
+from tests.support.streams import as_many_as, memory_log, on_kafka, on_memory, radio, stretch
 
 FAST, NEIGHBOUR, ELSEWHERE = (TopicPartition("raw", number) for number in range(3))
 
 
-def has_fast_link(*sendings):
-    """After each of these. One is a key, and its records' stamps in ms."""
-    task, found = StreamTask(Broker("unused:1"), INGEST, 0, None), []
-    entry = msgspec.json.encode(radio("a", "balanced", 1)[0]["a"])
-    task.feed(Topic.LINKS, [Record(0, 0, b"a", entry)], 1, 0)
-    task.advance()
-    for key, stamps_ms in sendings:
-        for at_ms in stamps_ms:
-            task.feed(Topic.RAW, [Record(0, at_ms, key, TICK)], 1, 0)
-        found.append(task.has_fast_link)
+def fast_links(*sendings, key=b"a"):
+    """After each of these. One is the samples in each of its frames at 100 Hz, or None for a silence."""
+    links, _ = radio("a", "still", 1)
+    (log, _), samples, found, at = memory_log(links), stretch("still", 20)[1].samples(), [], 0
+    for sizes in sendings:
+        for size in sizes or ():
+            log.append(Topic.RAW, encode_frame(RadioFrame("a", 0, samples.rows(at, at := at + size))), key)
+        log.tick(0 if sizes else SILENCE_MS)
+        log.run()
+        found.append(INGEST.fast_links(log.partitions["ingest"].state))
     return found
 
 
-def test_frames_of_20_ms_are_fast_until_they_end():
-    assert has_fast_link((b"a", range(0, 2100, 20)), (None, range(3000, 7000, 1000))) == [True, False]
+@pytest.mark.parametrize("key", [b"a", b"gateway"])
+def test_frames_of_20_ms_are_fast_until_they_end(key):
+    assert fast_links([2] * 40, [2] * 40, [3, 1, 2] * 30, [10] * 60, key=key) == [0, 1, 1, 0]
+    assert fast_links([2] * 80, None, key=key) == [1, 0]
 
 
 @pytest.mark.parametrize(
-    ("key", "stamps_ms"),
-    [
-        pytest.param(b"a", range(0, 2100, 50), id="an IMU and a poller"),
-        pytest.param(b"a", [0] * 30 + [*range(0, 2100, 100)], id="frames that were held back"),
-        pytest.param(b"a", [*range(0, 1900, 20), 60_000], id="a minute ago"),
-        pytest.param(b"gateway", range(0, 2100, 5), id="a gateway"),
-        pytest.param(b"\xff", range(0, 2100, 5), id="a key that is no text"),
-    ],
+    "sizes", [[5] * 300, [10, 1] * 100, [*[2] * 30, *[10] * 30] * 3], ids=["50 ms", "cut short", "bursts"]
 )
-def test_other_senders_are_gathered_for(key, stamps_ms):
-    assert has_fast_link((key, stamps_ms)) == [False]
-
-
-def test_a_brokers_clock_that_steps_back_does_not_keep_a_link_fast():
-    sendings = (b"a", range(100_000, 102_100, 20)), (b"a", range(0, 2100, 100))
-    assert has_fast_link(*sendings) == [True, False]
+def test_other_senders_are_gathered_for(sizes):
+    assert fast_links(sizes) == [0]
 
 
 class Leader:
@@ -108,9 +95,8 @@ def test_a_backlog_beside_a_fast_partition_is_not_held_back(monkeypatch):
 
 
 def test_fast_fetches_change_no_result(broker, monkeypatch, caplog):
-    # The records are sent at once, so any pace must do. They take several fetches.
-    monkeypatch.setattr(pace, "_WINDOW_MS", 0)
-    monkeypatch.setattr(pace, "_FAST_RECORDS_PER_S", 0)
+    # The records are sent at once. They take several fetches.
+    monkeypatch.setattr(task, "_PACE_EVERY_S", 0)
     monkeypatch.setattr(fetcher_module, "FETCH_BYTES", 20_000)
     links, records = radio("a", "wind", 15, per_frame=2)
     expected = on_memory(links, records)

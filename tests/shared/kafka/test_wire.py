@@ -1,6 +1,7 @@
 """Requests, answers and batches, against aiokafka's own reading and writing of them."""
 
 import asyncio
+import contextlib
 import gzip
 import io
 import random
@@ -8,12 +9,15 @@ import struct
 from types import SimpleNamespace
 from unittest import mock
 
+import google_crc32c
 import pytest
 from aiokafka import TopicPartition
 from aiokafka.errors import CorruptRecordException
 from aiokafka.protocol.fetch import FetchRequest_v11, FetchResponse_v11
 from aiokafka.protocol.produce import ProduceRequest_v7, ProduceResponse_v7
 from aiokafka.record.default_records import DefaultRecordBatch, DefaultRecordBatchBuilder
+from hypothesis import given
+from hypothesis import strategies as st
 
 from swaywatch.shared.errors import InputError
 from swaywatch.shared.kafka import codecs
@@ -23,8 +27,10 @@ from swaywatch.shared.kafka.direct.batches import read_batches, write_batch
 from swaywatch.shared.kafka.direct.connection import Connection
 from swaywatch.shared.messages.compression import Compression
 from swaywatch.shared.messages.radio import decode_record
-from swaywatch.shared.runtime.step import Record
+from swaywatch.shared.runtime.step import PLACE, Record
+from tests.support.strategies import damaged
 
+HEADER_BYTES = DefaultRecordBatchBuilder(2, 0, False, -1, -1, -1, 1).size()
 A0, A7, B1 = TopicPartition("a", 0), TopicPartition("a", 7), TopicPartition("b.b", 1)
 
 
@@ -79,7 +85,7 @@ def test_a_compressed_batch_is_read_by_aiokafka_and_by_us(codec, compression):
     batch = DefaultRecordBatch(data)
     assert (batch.validate_crc(), batch.compression_type, len(data) < 100_000) == (True, codec, codec > 0)
     assert [record.value for record in batch] == values
-    assert read_batches(memoryview(data), 0, 10**6)[0] == [
+    assert list(read_batches(memoryview(data), 0, 10**6)[0]) == [
         Record(k, 1234, b"key", v) for k, v in enumerate(values)
     ]
 
@@ -108,7 +114,9 @@ def built(first, count, codec=0, value=b"value" * 50):
 def test_batches_are_read_from_the_offset_up_to_one_that_is_cut_short(codec, cut_bytes):
     data = built(10, 3, codec) + built(20, 1, codec) + built(21, 9)[:cut_bytes]
     records = [Record(12, 1002, b"key", b"value" * 50), Record(20, 1000, b"key", b"")]
-    assert read_batches(memoryview(data), 12, 10**6) == (records, 21, len(built(10, 3) + built(20, 1)))
+    found, next_offset, size = read_batches(memoryview(data), 12, 10**6)
+    assert (list(found), next_offset) == (records, 21)
+    assert size == len(built(10, 3)[HEADER_BYTES:] + built(20, 1)[HEADER_BYTES:])
 
 
 def test_compressed_batches_count_with_their_unpacked_size():
@@ -126,6 +134,32 @@ def test_a_batch_that_unpacks_past_the_limit_is_one_record_that_ingest_refuses(c
     assert size < 10**6
     with pytest.raises(InputError, match="does not unpack within 32000000 bytes"):
         decode_record(records[0].value)
+
+
+def checked(batch, attributes=0, records=None):
+    """With more attributes or other records, and the length and checksum that go with them."""
+    header = bytearray(batch[21:HEADER_BYTES])
+    header[1] |= attributes
+    body = bytes(header) + (batch[HEADER_BYTES:] if records is None else records)
+    return batch[:8] + struct.pack(">iibI", len(body) + 9, -1, 2, google_crc32c.value(body)) + body
+
+
+def test_a_brokers_stamp_holds_for_every_record_and_a_transactions_end_is_none():
+    data = checked(built(0, 3), 0x08) + checked(built(3, 1), 0x20)
+    records, next_offset, _ = read_batches(memoryview(data), 0, 10**6)
+    assert ([(record.offset, record.time_ms) for record in records], next_offset) == (
+        [(0, 1002), (1, 1002), (2, 1002)],
+        4,
+    )
+    assert [record.timestamp for record in DefaultRecordBatch(checked(built(0, 3), 0x08))] == [1002] * 3
+
+
+@given(damaged(st.just(built(0, 3, value=b"value")[HEADER_BYTES:])))
+def test_damaged_records_under_a_good_checksum_are_an_error_or_lie_within_their_batch(body):
+    with contextlib.suppress(CorruptRecordException):
+        records = read_batches(memoryview(checked(built(0, 3), records=body)), -(2**62), 10**6)[0]
+        for place in records.places.view(PLACE) if records else ():
+            assert 0 <= place["key_at"] <= place["value_at"] <= len(body) - place["value_bytes"]
 
 
 @pytest.mark.parametrize("at", [11, 16, 18, 30, 100])

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from swaywatch.shared.errors import InputError, LogError
 from swaywatch.shared.messages import batches
 from swaywatch.shared.messages.batches import START, decode_batch, encode_batches, last_position
-from swaywatch.shared.messages.channels import CHANNELS
+from swaywatch.shared.messages.channels import CHANNELS, US_PER_S
 from swaywatch.shared.messages.findings import Finding
 from swaywatch.shared.messages.links import Link
 from swaywatch.shared.messages.params import Params
@@ -112,7 +112,7 @@ def any_of(info):
 @st.composite
 def sample_items(draw):
     link, boot, (time_us, values) = draw(frames())
-    frame = Frame(link, boot, 0, time_us.tobytes(), values.tobytes())
+    frame = Frame(link, boot, -7, (np.sort(time_us % US_PER_S) - 7 * US_PER_S).tobytes(), values.tobytes())
     return draw(st.sampled_from([frame, Settings(link, boot, draw(links)), Silence(link), Eviction(link)]))
 
 

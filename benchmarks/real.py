@@ -36,6 +36,7 @@ _NEEDS = {
 }
 # A link's last seconds close only with its next frame, and some links start late.
 _OPEN_S = 6
+_SNAPSHOT_TAKES_S = 0.3
 _LEAST_VALID_SHARE = 0.97
 # On a busy machine the played radios may stall for so long that ingest takes it for a silence.
 _ATTEMPTS = 2
@@ -85,6 +86,8 @@ async def _play(
             await publisher.write(Topic.RADIO_STATUS, records)
     # A service that has fallen behind must be charged for all of its work.
     await stage.wait_for_causes(services, traffic.closed_seconds)
+    # That last turn may have begun a snapshot, which would be counted with only a part of its bytes.
+    await asyncio.sleep(_SNAPSHOT_TAKES_S)
     read()
     (from_ms, before_s, before_bytes), (to_ms, after_s, after_bytes) = readings
     count = links * mix.MEASURED_S

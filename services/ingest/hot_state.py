@@ -29,7 +29,7 @@ HOT_STATE = row_type(
     *((name, "<f8") for name in ("allowance", "first_dbm", "rise_db")),
     *((name, "<i8") for name in ("waiting", "used_us", "levels_ms", "levels_boot")),
     *((name, "<f8") for name in ("levels_first_dbm", "levels_rise_db")),
-    ("short_frames", "<i8"),
+    ("short_frames", "<i8"),  # no Radio has it, so it stays as it is while one is taken out
     ("clocks", CLOCKS),
     ("landmarks", FINGERPRINTS),  # under their stored name
     ("queue", WAITING, _ROOM),
@@ -37,6 +37,7 @@ HOT_STATE = row_type(
 _RADIO, _LEVELS = struct.Struct("<13q3d"), struct.Struct("<4q2d")
 _LEVELS_AT = HEAD_BYTES + _RADIO.size
 _CLOCKS_AT, _FINGERPRINTS_AT, _QUEUE_AT = place_of(HOT_STATE, "clocks", "landmarks", "queue")
+_NO_LEVELS, _NO_CLOCKS = bytes(_LEVELS.size), bytes(CLOCKS.itemsize)
 
 
 @inner
@@ -74,7 +75,8 @@ def write_hot_state(hot: Octets, radio: Radio, mode: int) -> None:
         radio.in_second, radio.imu_ms or 0, order.boot, radio.epoch, radio.near_zero >= RELATIVE_AFTER,
         senders, impossible, told_until_ms, radio.allowance, radio.first_dbm, radio.rise_db,
     )  # fmt: skip
-    row[_LEVELS_AT:_QUEUE_AT] = bytes(_FINGERPRINTS_AT - _LEVELS_AT) + order.fingerprints
+    row[_LEVELS_AT : _LEVELS_AT + _LEVELS.size] = _NO_LEVELS
+    row[_CLOCKS_AT:_QUEUE_AT] = _NO_CLOCKS + order.fingerprints
     if levels and mode == STEADY:
         _LEVELS.pack_into(
             row, _LEVELS_AT, len(levels.waiting) // WAITING.itemsize, levels.used_us, radio.levels_ms,

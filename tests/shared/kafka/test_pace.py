@@ -48,6 +48,16 @@ def test_other_senders_are_gathered_for(sizes):
     assert fast_links(sizes) == [0]
 
 
+def test_a_frame_that_needs_a_closer_look_leaves_its_link_fast():
+    """A gap gives one, as may each check of a second sender's clock."""
+    links, records = radio("a", "still", 2, per_frame=2)
+    log, _ = memory_log(links)
+    for _, value in records[:80] + records[-1:]:
+        log.append(Topic.RAW, value, b"a")
+    log.run()
+    assert INGEST.fast_links(log.partitions["ingest"].state) == 1
+
+
 class Leader:
     """Answers at once, and keeps each request's wait, least bytes and partitions."""
 

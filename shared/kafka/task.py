@@ -73,7 +73,7 @@ class StreamTask:
         # Ingest alone reads runs. An object for each of its records would double its cost.
         cursor.records += [records] if topic is Topic.RAW and isinstance(records, Run) else records
         self.waiting_bytes[topic] += size
-        self._fed_age_s[topic] = time.time() - cursor.records[-1].time_ms / 1000
+        self._fed_age_s[topic] = time.time() - records[-1].time_ms / 1000
         self.has_news, self.fed_s = True, time.monotonic()
 
     def _note_pace(self) -> None:

@@ -15,7 +15,7 @@ from swaywatch.shared.messages.radio import MAX_BATCH_BYTES
 # In a batch's attributes.
 NUMBERS = {Compression.GZIP: 1, Compression.LZ4: 3, Compression.ZSTD: 4}
 _GZIP, _SNAPPY = 1, 2
-_STREAMS = {3: cramjam.lz4, 4: cramjam.zstd}
+_STREAMS = {_GZIP: cramjam.gzip, 3: cramjam.lz4, 4: cramjam.zstd}
 _GZIP_WBITS = 31
 # Quick levels. ISA-L's gzip takes about half the time of cramjam's, in both directions.
 _PACKERS: dict[Compression, Callable[[Any], Any]] = {
@@ -39,7 +39,9 @@ def unpack(codec: int, packed: memoryview) -> bytes | memoryview | None:
             plain = stream.decompress(packed, MAX_BATCH_BYTES)
         except isal_zlib.error:  # type: ignore[misc]
             return None
-        return plain if stream.eof and not stream.unused_data else None
+        # ISA-L stops after the first of gzip's members. Several are rare, and left to cramjam.
+        if not stream.unused_data:
+            return plain if stream.eof else None
     for most_bytes in _USUAL_BYTES, MAX_BATCH_BYTES:
         try:
             if codec == _SNAPPY:

@@ -154,6 +154,27 @@ def test_a_brokers_stamp_holds_for_every_record_and_a_transactions_end_is_none()
     assert [record.timestamp for record in DefaultRecordBatch(checked(built(0, 3), 0x08))] == [1002] * 3
 
 
+def test_gzip_may_come_in_several_members():
+    """RFC 1952 allows that, and so does a broker."""
+    plain = built(0, 3)
+    members = gzip.compress(plain[HEADER_BYTES:100]) + gzip.compress(plain[100:])
+    found, whole = (
+        list(read_batches(memoryview(data), 0, 10**6)[0]) for data in (checked(plain, 1, members), plain)
+    )
+    assert found == whole
+
+
+@pytest.mark.parametrize(
+    "packed",
+    [gzip.compress(b"a")[:-1], gzip.compress(b"a") + b"more", gzip.compress(bytes(600)) * 2],
+    ids=["cut short", "more", "too large together"],
+)
+def test_gzip_is_unpacked_whole_or_not_at_all(packed, monkeypatch):
+    monkeypatch.setattr(codecs, "MAX_BATCH_BYTES", 1000)
+    monkeypatch.setattr(codecs, "_USUAL_BYTES", 100)
+    assert codecs.unpack(1, memoryview(packed)) is None
+
+
 @given(damaged(st.just(built(0, 3, value=b"value")[HEADER_BYTES:])))
 def test_damaged_records_under_a_good_checksum_are_an_error_or_lie_within_their_batch(body):
     with contextlib.suppress(CorruptRecordException):

@@ -1,5 +1,6 @@
 """The loop of a service that reads the sample log: a kernel takes what it can, and Python the rest."""
 
+import struct
 from collections.abc import Callable
 from typing import Protocol
 
@@ -81,7 +82,7 @@ class Follower:
                     # This converts an earlier version, stops the service at a later one, and names damage.
                     record = encode_batch(Topic.SAMPLES, decode_batch(Topic.SAMPLES, record))
                 self._opened = open_columns(record, self._samples.seen)
-            except ValueError as problem:
+            except (ValueError, struct.error) as problem:  # the second for a number that no column holds
                 self._reject(str(problem))
                 self._samples.pop_record()
         return self._opened

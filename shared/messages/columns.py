@@ -46,7 +46,7 @@ def parts_of(position: tuple[int, int] | None, item: SampleItem) -> Parts:
         text = msgspec.msgpack.encode(item)
         return Parts(ITEM_ROW.pack(offset, index, 0, 0, 0, len(text)), b"", b"", text)
     steps_us = np.diff(np.frombuffer(item.time_us, "<i8"), prepend=item.second * US_PER_S)
-    if steps_us.min() < 0 or steps_us.sum() >= US_PER_S:
+    if steps_us.min() < 0 or steps_us.sum(dtype=float) >= US_PER_S:  # a sum of integers might wrap
         raise ValueError("a frame's times do not rise within its second")
     text = item.link.encode()
     row = ITEM_ROW.pack(offset, index, item.epoch, item.second, len(steps_us), len(text))

@@ -110,13 +110,22 @@ def test_the_kernel_writes_the_very_columns_that_numpy_does(entries):
         assert value == encode_batch(Topic.SAMPLES, decode_batch(Topic.SAMPLES, value))
 
 
-@pytest.mark.parametrize("steps_us", [(5, -1), (-1, 5), (5, US_PER_S - 5)])
+@pytest.mark.parametrize("steps_us", [(5, -1), (-1, 5), (5, US_PER_S - 5), (2**62,) * 4])
 def test_a_frame_of_version_1_that_leaves_its_second_or_its_order_gets_a_letter(steps_us):
-    frame = Frame("a", 0, 7, (7 * US_PER_S + np.cumsum(steps_us)).tobytes(), bytes(8 * len(CHANNELS)))
+    time_us = 7 * US_PER_S + np.cumsum(steps_us)
+    frame = Frame("a", 0, 7, time_us.tobytes(), bytes(4 * len(CHANNELS) * len(time_us)))
     found, _, (letter,) = followed(
         [msgspec.msgpack.encode({"v": 1, "positions": [(0, 0)], "items": [frame]})]
     )
     assert (found, letter.detail) == ([], "a frame's times do not rise within its second")
+
+
+@pytest.mark.parametrize(("offset", "epoch", "second"), [(2**63, 0, 0), (0, 2**63, 0), (0, 0, 2**63)])
+def test_a_number_of_version_1_that_no_column_holds_gets_a_letter(offset, epoch, second):
+    frame = Frame("a", epoch, second, bytes(8), bytes(4 * len(CHANNELS)))
+    value = msgspec.msgpack.encode({"v": 1, "positions": [(offset, 0)], "items": [frame]})
+    found, _, (letter,) = followed([value])
+    assert (found, letter.reason) == ([], "malformed")
 
 
 @given(NUMBERS.map(abs), NUMBERS.map(abs), ids.filter(str.isprintable))

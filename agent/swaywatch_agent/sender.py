@@ -16,7 +16,7 @@ from swaywatch_agent.spool import Spool
 from swaywatch_agent.thinning import LONGEST_FULL_STEP_US
 from swaywatch_agent.transports import NotStoredError, Transport
 
-# swaywatch does not gather the frames of a link that sends them as often as the second of these.
+# swaywatch gathers frames for some time before it uses them, unless they are as short as a fast link's.
 _EVERY_S, _FAST_EVERY_S = 0.1, 0.02
 # An MQTT bridge that is killed gets up to 256 messages again, which must also keep to that.
 _FRAME_US, _THINNED_FRAME_US = 110_000, US_PER_S

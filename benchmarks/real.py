@@ -4,6 +4,7 @@ The last line is JSON.
 """
 
 import argparse
+import asyncio
 import json
 import subprocess
 import sys

@@ -13,7 +13,6 @@ from swaywatch.shared.messages.channels import US_PER_S, VALUE_BYTES, WIDTH
 from swaywatch.shared.messages.columns import (
     COUNTS,
     ITEM_ROW,
-    LAST_SECOND,
     OPENING,
     SAMPLE_BYTES,
     STEP_BYTES,
@@ -32,6 +31,7 @@ _FIELDS = "offset index has_position epoch second samples text_at text_bytes tim
 ITEM = np.dtype([(name, "<i8") for name in _FIELDS.split()])
 ITEM_BYTES, ITEM_FIELDS = ITEM.itemsize, struct.Struct(f"<{ITEM.itemsize // 8}q")
 _ROW_BYTES, _ROW_FIELDS = ITEM_ROW.size, ITEM_ROW.size // 8
+_LAST_SECOND = 2**42  # beyond it, a time in µs might overflow
 
 _MOST_ITEMS = 4_000
 # Until a record is full, two more frames of any size fit; or settings with two patterns of 20,000 rows.
@@ -89,7 +89,7 @@ def _open(record: bytes, samples: int, table: Octets, data: Octets, offset: int,
         if (row[0], row[1]) > seen if item.has_position else not item.samples:
             offset, index = (row[0], row[1]) if item.has_position else (offset, index)
             item.offset, item.index, kept = offset, index, kept + 1
-    return kept
+    return kept if first == samples else -1
 
 
 @inner
@@ -99,7 +99,7 @@ def _add_steps(item: Fields, steps_us: np.ndarray, time_us: Ints) -> bool:
     for k in range(item.samples):
         within_us += steps_us[k]
         time_us[k] = item.second * US_PER_S + within_us
-    return bool(within_us < US_PER_S and -LAST_SECOND <= item.second <= LAST_SECOND)
+    return bool(within_us < US_PER_S and -_LAST_SECOND <= item.second <= _LAST_SECOND)
 
 
 @inner

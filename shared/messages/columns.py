@@ -22,7 +22,6 @@ ITEM_ROW = struct.Struct("<6q")  # offset, index, epoch, second, samples, bytes 
 # The second has each sample's µs after the one before, or after its second's start; the third its channels.
 STEP_BYTES = 4
 SAMPLE_BYTES = STEP_BYTES + VALUE_BYTES
-LAST_SECOND = 2**42  # beyond it, a time in µs might overflow
 OPENING = b"\x82\xa1v" + bytes([VERSION]) + b"\xa7columns\xc6"
 COUNTS = struct.Struct(">3I")  # the binary's size, and its first two numbers
 TABLES_AT = len(OPENING) + COUNTS.size
@@ -70,32 +69,31 @@ def read_counts(record: bytes) -> tuple[int, int]:
 
 
 def read_columns(record: bytes) -> list[_Entry]:
-    """The services have a kernel for this."""
-    (items, samples), entries = read_counts(record), list[_Entry]()
+    """The main services have a kernel for this."""
+    (items, samples), entries, first = read_counts(record), list[_Entry](), 0
     steps_at = TABLES_AT + items * ITEM_ROW.size
     values_at, text_at = steps_at + samples * STEP_BYTES, steps_at + samples * SAMPLE_BYTES
-    steps_us = np.frombuffer(_turned(record[steps_at:values_at], STEP_BYTES, samples), "<u4")
-    values, first = _turned(record[values_at:text_at], VALUE_BYTES, samples), 0
     rows = _turned(record[TABLES_AT:steps_at], ITEM_ROW.size, items)
+    time_us = _times_us(rows, _turned(record[steps_at:values_at], STEP_BYTES, samples))
+    values = _turned(record[values_at:text_at], VALUE_BYTES, samples)
     for offset, index, epoch, second, count, text_bytes in ITEM_ROW.iter_unpack(rows):
         text, text_at, stop = record[text_at : text_at + text_bytes], text_at + text_bytes, first + count
-        if (
-            count < 0
-            or text_bytes < 0
-            or stop > samples
-            or text_at > len(record)
-            or abs(second) > LAST_SECOND
-        ):
-            raise ValueError("an item does not fit its columns")
-        if count:
-            time_us = steps_us[first:stop].cumsum(dtype="<i8") + second * US_PER_S
-            own = values[first * VALUE_BYTES : stop * VALUE_BYTES]
-            item: SampleItem = Frame(text.decode(), epoch, second, time_us.tobytes(), own)
-        else:
-            item = decode_item(text)
+        if len(text) != text_bytes:
+            raise ValueError("an item's text does not fit its record")
+        own = time_us[8 * first : 8 * stop], values[VALUE_BYTES * first : VALUE_BYTES * stop]
+        item = Frame(text.decode(), epoch, second, *own) if count else decode_item(text)
         entries.append((None if index < 0 else (offset, index), item))
         first = stop
     return entries
+
+
+def _times_us(rows: bytes, steps_us: bytes) -> bytes:
+    _, _, _, seconds, counts, _ = np.frombuffer(rows, "<i8").reshape(-1, ITEM_ROW.size // 8).T
+    sums_us = np.frombuffer(bytes(STEP_BYTES) + steps_us, "<u4").cumsum(dtype="<i8")
+    if (counts < 0).any() or counts.sum(dtype=float) != len(sums_us) - 1:
+        raise ValueError("its items do not have as many samples as it has")
+    starts_us = seconds * US_PER_S - sums_us[counts.cumsum() - counts]
+    return (sums_us[1:] + starts_us.repeat(counts)).tobytes()
 
 
 def _turned(table: bytes, rows: int, columns: int) -> bytes:

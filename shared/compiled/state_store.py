@@ -1,5 +1,6 @@
 """A row of memory for each link, which a kernel can find by the link's id."""
 
+import mmap
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,7 @@ class StateStore:
 
     def __init__(self, row_bytes: int, rows: bytes = b"") -> None:
         self.row_bytes = row_bytes
-        self._room = self.rows = _aligned(len(rows))
+        self._room = self.rows = _pages(len(rows))
         self.rows[:] = np.frombuffer(rows, np.uint8)
         starts = range(0, len(rows), row_bytes)
         self.links = [rows[at + 1 : at + 1 + rows[at]].decode() for at in starts]
@@ -69,8 +70,7 @@ class StateStore:
     def _resize(self, count: int) -> None:
         size = count * self.row_bytes
         if not size <= len(self._room) <= 4 * size:
-            # Room that has never been written takes no memory.
-            self._room = _aligned(2 * size)
+            self._room = _pages(2 * size)
             self._room[: min(size, len(self.rows))] = self.rows[:size]
         self.rows = self._room[:size]
 
@@ -82,10 +82,9 @@ class StateStore:
         self.index: Octets = np.sort(keys, kind="stable").view(np.uint8)
 
 
-def _aligned(size: int) -> Octets:
-    """A vector that straddles two cache lines takes twice as long to load."""
-    room = np.empty(size + LINE_BYTES, np.uint8)
-    return room[-room.ctypes.data % LINE_BYTES :][:size]
+def _pages(size: int) -> Octets:
+    """Rows start on cache lines there. And spare room takes no memory, as it would in the heap."""
+    return np.frombuffer(mmap.mmap(-1, size + 1, mmap.MAP_PRIVATE), np.uint8)[:size]
 
 
 @inner

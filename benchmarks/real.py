@@ -157,7 +157,8 @@ def figures(names: Collection[str] = tuple(_NEEDS), links: int = LINKS) -> dict[
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="FIGURE", help=f"Of {', '.join(_NEEDS)}; or else all.")
-    parser.add_argument("--links", type=int, default=LINKS, help="In each fleet, the baseline's too.")
+    about = "In each fleet, the baseline's too. Beyond 2,500 some send the same, which flatters compression."
+    parser.add_argument("--links", type=int, default=LINKS, help=about)
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(_NEEDS):
         parser.error(f"no figure {min(unknown)!r}")

@@ -17,8 +17,9 @@ from swaywatch.shared.messages.topics import Topic
 from swaywatch.shared.messages.tracks import Arrivals
 from tests.stored.samples import ENTRIES, FOLDER, POLLED, START_S, lost, read_topics
 
-# Link "two" sways by 0.9° at 2.2 Hz about 2.2°, and link "one" by 2.5° at 1 Hz about 0.7°.
-PEAKS_DEG = pytest.approx({"two": 3.1, "one": 3.2}, abs=0.1)
+# Link "two" sways by 0.9° at 2.2 Hz about 2.2°, and from 0.2.0 on in gusts too. These are the simulator's own
+# figures for it: the peaks of seconds 58 and 59, and the least elevation in the last.
+TRUTH_DEG = {"0.1.0": (3.1, 3.1, 2.2 - 0.9), "0.2.0": (3.53, 3.39, 1.53)}
 # test_snapshots.py has the main services' snapshots, and test_orders.py the work orders.
 ELSEWHERE = {
     Topic.SAMPLES,
@@ -29,6 +30,11 @@ ELSEWHERE = {
     Topic.ORDERS,
     Topic.REPAIRS,
 }
+
+
+def peaks_deg(two_deg):
+    """Link "one" sways by 2.5° at 1 Hz about 0.7°."""
+    return pytest.approx({"two": two_deg, "one": 3.2}, abs=0.1)
 
 
 def items(topics, topic):
@@ -85,17 +91,18 @@ def test_raw(topics, form):
     assert topics[Topic.RAW][3].value == TICK
 
 
-def test_theta(topics):
+def test_theta(topics, release):
+    _, peak_deg, least_deg = TRUTH_DEG[release.name]
     tables = {block.link: theta_table([block]) for block in items(topics, Topic.THETA)}
-    assert {link: table["theta_deg"].max() for link, table in tables.items()} == PEAKS_DEG
+    assert {link: table["theta_deg"].max() for link, table in tables.items()} == peaks_deg(peak_deg)
     for table in tables.values():
         assert (len(table), table["valid"].min(), int(table["time_s"][0])) == (100, 1, 59)
         assert table["path_level_dbm"].mean() == pytest.approx(-42, abs=0.2)
-    assert tables["two"]["el_deg"].abs().min() == pytest.approx(2.2 - 0.9, abs=0.1)
+    assert tables["two"]["el_deg"].abs().min() == pytest.approx(least_deg, abs=0.1)
 
 
-def test_summaries_and_hop_ends(topics):
-    assert by_link(topics, Topic.THETA_SUMMARY, "theta_peak_deg") == PEAKS_DEG
+def test_summaries_and_hop_ends(topics, release):
+    assert by_link(topics, Topic.THETA_SUMMARY, "theta_peak_deg") == peaks_deg(TRUTH_DEG[release.name][0])
     offsets_deg = by_link(topics, Topic.THETA_SUMMARY, "offset_deg")
     assert offsets_deg == pytest.approx({"two": 2.2, "one": 0.7}, abs=0.1)
     assert by_link(topics, Topic.HOP_ENDS, "peak_db") == by_link(topics, Topic.THETA_SUMMARY, "loss_peak_db")

@@ -12,6 +12,8 @@ from swaywatch.shared.messages.topics import Topic
 from swaywatch.shared.runtime.step import Cursor, Inputs, LinkStatus, Outputs, Service
 
 _HOP_FORGOTTEN_MS = 3_600_000
+# Ingest starts an epoch long before this. A damaged record's second must not fill the memory with rows.
+_LONGEST_GAP_S = 3600
 # Reading a member off its enum is slow.
 _HOPS = Topic.HOPS
 
@@ -79,7 +81,7 @@ def _move_on(
     elif link_state.last:
         # Nothing new is known in a gap. Repeating the last causes keeps it from reading as health.
         unseen = replace(link_state.last, samples=0, clear_sky_dbm=None, held_dbm=None)
-        for second in range(link_state.second + 1, ending.second):
+        for second in range(max(link_state.second + 1, ending.second - _LONGEST_GAP_S), ending.second):
             out.emit(Topic.CAUSES, position, replace(unseen, second=second))
         link_state.second, link_state.is_open = ending.second, True
 

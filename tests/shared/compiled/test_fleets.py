@@ -8,7 +8,9 @@ import pytest
 from swaywatch.offline.simulation.link import Radio
 from swaywatch.offline.simulation.scenarios import SCENARIOS
 from swaywatch.services.ingest.step import EVICTION_MS
-from swaywatch.shared.messages.batches import TARGET_RECORD_BYTES
+from swaywatch.shared.messages.batches import TARGET_RECORD_BYTES, encode_batch
+from swaywatch.shared.messages.channels import US_PER_S, VALUE_BYTES
+from swaywatch.shared.messages.samples import Frame
 from swaywatch.shared.messages.topics import Topic
 from swaywatch.shared.runtime.partition import Partition, encode_outputs
 from swaywatch.shared.runtime.step import Record
@@ -81,3 +83,16 @@ def test_services_that_wait_for_each_other_and_restart_meanwhile_give_the_same(s
     assert waits == {2, 3}
     for name in links:
         assert results.of(name) == expected.of(name)
+
+
+def test_a_frame_with_a_wild_second_fills_an_hour_of_gap_at_most():
+    links, records = radio("a", "wind", 3)
+    log, results = memory_log(links)
+    for _, value in records:
+        log.append(Topic.RAW, value)
+    log.run()
+    second = results[Topic.CAUSES][-1].second + 10**5
+    wild = Frame("a", 0, second, np.int64(second * US_PER_S).tobytes(), bytes(VALUE_BYTES))
+    log.append(Topic.SAMPLES, encode_batch(Topic.SAMPLES, [((len(records), 0), wild)]))
+    log.run()
+    assert [row.samples for row in results[Topic.CAUSES]] == [100] * 3 + [0] * 3600

@@ -19,7 +19,7 @@ from swaywatch.shared.messages.batches import BATCHED_TOPICS, START, Position, d
 from swaywatch.shared.messages.topics import INVENTORY, OPTIONAL_RESULTS, Topic
 from swaywatch.shared.runtime.step import Record
 
-# To delete a topic and make it again takes longer than this.
+# To delete a topic and make it again nearly always takes longer. If not, its first records may be missed.
 _PAUSE_S = 0.25
 # A reader that was cut off for longer may have missed tombstones. Kafka keeps them for a day by default.
 _CUT_OFF_S = 600.0

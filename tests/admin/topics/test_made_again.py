@@ -19,7 +19,7 @@ from swaywatch.services.live.feed import feed
 from swaywatch.services.live.fleet import Fleet
 from swaywatch.services.triage.step import SERVICE as TRIAGE
 from swaywatch.shared.errors import LogError
-from swaywatch.shared.kafka import watch
+from swaywatch.shared.kafka import subscriber, watch
 from swaywatch.shared.kafka.admin import has_topic
 from swaywatch.shared.kafka.broker import partition_of
 from swaywatch.shared.kafka.publisher import open_publisher
@@ -281,6 +281,8 @@ async def test_a_subscriber_reads_a_new_topic_whole_and_once(broker, monkeypatch
                 while offsets[-1] not in heard:
                     heard += [item.epoch for got in await thetas.fetch() for item in thetas.items(*got)]
             await site.remake(Topic.THETA)
+            # A subscriber asks the broker only after this long a pause, and a script can be quicker.
+            await asyncio.sleep(subscriber._PAUSE_S)
     assert heard == [1, 2, 3, 4, 5, 6, 0, 7]
 
 

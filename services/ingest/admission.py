@@ -47,8 +47,10 @@ def enter(writer: SampleWriter, offset: int, index: int, items: Sequence[SampleI
 
 
 def count_dropped(out: Outputs, fills: int, impossible: int = 0) -> None:
-    if fills or impossible:
-        out.counts += Counter({"fill-value": fills, Trouble.IMPOSSIBLE_VALUE.value: impossible})
+    if fills:
+        out.counts["fill-value"] += fills
+    if impossible:
+        out.counts[Trouble.IMPOSSIBLE_VALUE.value] += impossible
 
 
 def report(radio: Radio, losses: Losses, now_ms: int, out: Outputs) -> dict[str, str]:
